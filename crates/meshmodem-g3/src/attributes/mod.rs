@@ -1,0 +1,1 @@
+//! The attributes of ITU-T G.9903.

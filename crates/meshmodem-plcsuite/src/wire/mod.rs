@@ -1,0 +1,3 @@
+//! Frames and typed messages.
+
+pub mod attributes;
