@@ -53,7 +53,8 @@ macro_rules! catalogue {
         $id:literal => $constant:ident $(: $ty:ty = $name:literal)?, $layout:expr
             $(, $modifier:ident($($argument:expr),*))*;
     )*];) => {
-        $($crate::catalogue!(@constant $layer, [$($doc)*], $constant $(: $ty = $name)?);)*
+        $($crate::catalogue!(@constant $layer, [$($doc)*], $constant $(: $ty = $name)?,
+            [$(, $modifier($($argument),*))*]);)*
 
         $(#[$meta])*
         $vis static $table: &[$crate::attribute::Row] = &[$(
@@ -61,8 +62,9 @@ macro_rules! catalogue {
                 .layer($layer)$(.$modifier($($argument),*))*,
         )*];
     };
-    (@constant $layer:path, [], $constant:ident) => {};
-    (@constant $layer:path, [$($doc:literal)+], $constant:ident: $ty:ty = $name:literal) => {
-        $crate::attributes!($layer; $(#[doc = $doc])+ $constant: $ty = $name;);
+    (@constant $layer:path, [], $constant:ident, $modifiers:tt) => {};
+    (@constant $layer:path, [$($doc:literal)+], $constant:ident: $ty:ty = $name:literal,
+        [$($modifiers:tt)*]) => {
+        $crate::attributes!($layer; $(#[doc = $doc])+ $constant: $ty = $name $($modifiers)*;);
     };
 }

@@ -37,6 +37,12 @@ pub enum Layout {
     Rest,
     /// Fields one after another. The value lists them by name, so that vendors' orders agree.
     Record(&'static [Part]),
+    /// A record's byte that is zero in an unused entry, which then is [`Value::Absent`].
+    /// Give it the empty name. It is written as 1.
+    InUse,
+    /// A record's field that other vendors lack. It is written as zeros if the value has none,
+    /// and left out if the bytes end before it.
+    Optional(&'static Layout),
     /// Anything else.
     Custom {
         /// The most bytes that it takes.
@@ -58,11 +64,12 @@ impl Layout {
         match *self {
             Self::Bit => 1,
             Self::Bits(width) => width as usize,
-            Self::Bool | Self::U8 | Self::I8 => 8,
+            Self::Bool | Self::InUse | Self::U8 | Self::I8 => 8,
             Self::U16 | Self::I16 => 16,
             Self::U32 | Self::I32 => 32,
             Self::Bytes(size) | Self::Reversed(size) | Self::Custom { size, .. } => 8 * size,
             Self::Rest => 0,
+            Self::Optional(layout) => layout.width(),
             Self::Record(parts) => parts.iter().map(|part| part.1.width()).sum(),
         }
     }
@@ -83,7 +90,7 @@ impl Layout {
     /// Decodes a value.
     pub fn read(&self, reader: &mut Reader<'_>) -> Result<Value, CodecError> {
         Ok(match *self {
-            Self::Bool => bool::read(reader, &())?.into(),
+            Self::Bool | Self::InUse => bool::read(reader, &())?.into(),
             Self::U8 => u8::read(reader, &())?.into(),
             Self::U16 => u16::read(reader, &())?.into(),
             Self::U32 => u32::read(reader, &())?.into(),
@@ -97,14 +104,20 @@ impl Layout {
                 Value::Bytes(reader.take(size)?.iter().rev().copied().collect())
             }
             Self::Rest => Value::Bytes(reader.rest().to_vec()),
+            Self::Optional(_) if reader.remaining() == 0 => Value::Absent,
+            Self::Optional(layout) => layout.read(reader)?,
             Self::Custom { read, .. } => read(reader)?,
             Self::Record(parts) => {
                 let mut fields = Vec::new();
                 for &(name, layout) in parts {
-                    fields.push((
-                        name,
+                    match (
+                        layout,
                         layout.read(reader).map_err(|error| error.in_field(name))?,
-                    ));
+                    ) {
+                        (Self::InUse, Value::Bool(false)) => return Ok(Value::Absent),
+                        (_, Value::Absent) => {}
+                        (_, value) => fields.push((name, value)),
+                    }
                 }
                 fields.retain(|field| !field.0.is_empty());
                 fields.sort_by_key(|field| field.0);
@@ -131,14 +144,17 @@ impl Layout {
                 bytes.write(writer, &())
             }
             Self::Rest => bytes(value)?.write(writer, &()),
+            Self::InUse => writer.bits(true, 8),
+            Self::Optional(layout) => layout.write(value, writer),
             Self::Custom { write, .. } => write(value, writer),
             Self::Record(parts) => parts.iter().try_for_each(|&(name, layout)| {
-                match value.get(name) {
-                    _ if name.is_empty() => {
-                        (0..layout.width()).try_for_each(|_| writer.bits(false, 1))
-                    }
-                    Some(field) => layout.write(field, writer),
-                    None => Err(CodecError::invalid("the field is missing")),
+                let mut zeros = || (0..layout.width()).try_for_each(|_| writer.bits(false, 1));
+                match (layout, value.get(name)) {
+                    (Self::InUse, _) => layout.write(value, writer),
+                    _ if name.is_empty() => zeros(),
+                    (_, Some(field)) => layout.write(field, writer),
+                    (Self::Optional(_), None) => zeros(),
+                    (_, None) => Err(CodecError::invalid("the field is missing")),
                 }
                 .map_err(|error| error.in_field(name))
             }),

@@ -7,6 +7,8 @@ mod catalogue;
 mod layout;
 mod named;
 mod row;
+#[cfg(test)]
+mod tests;
 
 use core::fmt;
 
@@ -118,6 +120,8 @@ pub struct Attribute {
     pub access: Access,
     /// For a table, the most entries that it can have.
     pub entries: Option<u16>,
+    /// It needs an index that names something, such as a short address, and cannot be listed.
+    pub keyed: bool,
     /// It holds a key or password, and comes wrapped in [`Value::Secret`](crate::Value::Secret).
     pub secret: bool,
     /// The network or the driver changes it as it runs, so recovery does not write it back.
@@ -137,6 +141,7 @@ impl Attribute {
             range: None,
             access: Access::ReadWrite,
             entries: None,
+            keyed: false,
             secret: false,
             volatile: false,
         }

@@ -7,7 +7,7 @@ use core::fmt;
 use core::marker::PhantomData;
 
 use super::{Attribute, Kind, Layer};
-use crate::{Key, PanId, ShortAddress, Value};
+use crate::{Eui64, Key, PanId, ShortAddress, Value};
 
 /// Which attribute is meant.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -181,6 +181,7 @@ typed! {
     ShortAddress: Integer, |short: ShortAddress| from_integer(short.0), |value| to_integer(value).map(ShortAddress);
     bool: Bool, Value::Bool, |value| to_integer::<u8>(value).map(|number| number != 0);
     Vec<u8>: Bytes, Value::Bytes, |value: Value| value.as_bytes().map(<[u8]>::to_vec);
+    Eui64: Bytes, |eui64: Eui64| Value::Bytes(eui64.0.to_vec()), |value: Value| value.as_bytes()?.try_into().ok().map(Eui64);
     Key: Bytes, |key: Key| crate::Inspect::inspect(&key), |value: Value| value.as_bytes()?.try_into().ok().map(Key::new);
     String: Text, Value::Text, |value| if let Value::Text(text) = value { Some(text) } else { None };
 }

@@ -17,6 +17,8 @@ pub struct Row {
     pub default: Option<i64>,
     /// The field of a table's entry, and its value, that mark the entry as unused.
     pub unused: Option<(&'static str, i64)>,
+    /// The bytes that erase a table's entry. Writing [`Value::Absent`] sends them.
+    pub eraser: Option<&'static [u8]>,
 }
 
 /// Why a value may not be written.
@@ -61,6 +63,7 @@ impl Row {
             layout,
             default: None,
             unused: None,
+            eraser: None,
         }
     }
 
@@ -112,6 +115,18 @@ impl Row {
         self
     }
 
+    /// Sets the bytes that erase an entry.
+    pub const fn erased_by(mut self, bytes: &'static [u8]) -> Self {
+        self.eraser = Some(bytes);
+        self
+    }
+
+    /// Makes its index a name, such as a short address, rather than a position.
+    pub const fn keyed(mut self) -> Self {
+        self.attribute.keyed = true;
+        self
+    }
+
     /// Marks it as holding a key or password.
     pub const fn secret(mut self) -> Self {
         self.attribute.secret = true;
@@ -129,8 +144,72 @@ impl Row {
         rows.iter().find(|row| row.attribute.id == id)
     }
 
+    /// Whether a value must be hidden: its row says so, or it has none and so might be a key.
+    pub fn is_secret(rows: impl IntoIterator<Item = Self>, layer: Layer, id: u32) -> bool {
+        (rows.into_iter().map(|row| row.attribute))
+            .all(|each| each.secret || (each.layer, each.id) != (layer, id))
+    }
+
+    /// Checks a vendor's whole catalogue, for its tests: names and ids are unique, each layout
+    /// gives the declared type, and each default lies in its range.
+    pub fn check(rows: impl IntoIterator<Item = Self>) -> Result<(), CodecError> {
+        let mut seen: Vec<Attribute> = Vec::new();
+        for row in rows {
+            let new = row.attribute;
+            let clashes = |old: &Attribute| {
+                old.name.eq_ignore_ascii_case(new.name)
+                    || (old.layer, old.id) == (new.layer, new.id)
+            };
+            let flaw = match row.default {
+                _ if seen.iter().any(clashes) => "the name or id is taken",
+                _ if !row.gives_its_kind() => "the layout gives another type",
+                Some(default) if row.check_range(default).is_err() => "the default is out of range",
+                _ => {
+                    seen.push(new);
+                    continue;
+                }
+            };
+            return Err(CodecError::invalid(flaw).in_message(new.name));
+        }
+        Ok(())
+    }
+
+    fn gives_its_kind(&self) -> bool {
+        let sample = self.decode(&alloc::vec![1; self.layout.size()], ByteOrder::Big);
+        matches!(
+            (self.attribute.kind, sample.map(Value::reveal)),
+            (Kind::Bool, Ok(Value::Bool(_)))
+                | (Kind::Integer, Ok(Value::Integer(_) | Value::Code { .. }))
+                | (Kind::Bytes, Ok(Value::Bytes(_)))
+                | (Kind::Text, Ok(Value::Text(_)))
+                | (Kind::Record, Ok(Value::Record(_)))
+        )
+    }
+
+    fn check_range(&self, value: i64) -> Result<(), Refusal> {
+        let range = match self.attribute.kind {
+            Kind::Bool => Some((0, 1)),
+            _ => self.attribute.range,
+        };
+        match range {
+            Some((least, greatest)) if !(least..=greatest).contains(&value) => {
+                let name = self.attribute.name;
+                Err(Refusal::OutOfRange {
+                    name,
+                    value,
+                    least,
+                    greatest,
+                })
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Decodes the vendor's bytes, ignoring padding. An unused entry is [`Value::Absent`].
     pub fn decode(&self, bytes: &[u8], order: ByteOrder) -> Result<Value, CodecError> {
+        if self.eraser == Some(bytes) {
+            return Ok(Value::Absent);
+        }
         let value = self.layout.read(&mut Reader::new(bytes, order));
         Ok(self.present(value.map_err(|error| error.in_message(self.attribute.name))?))
     }
@@ -155,31 +234,20 @@ impl Row {
 
     /// Checks a value for writing and encodes it.
     pub fn encode(&self, value: &Value, order: ByteOrder) -> Result<Vec<u8>, Refusal> {
-        let Attribute {
-            name,
-            access,
-            kind,
-            range,
-            ..
-        } = self.attribute;
+        let Attribute { name, access, .. } = self.attribute;
         if access == Access::ReadOnly {
             return Err(Refusal::ReadOnly(name));
         }
         let value = value.clone().reveal();
-        let range = if kind == Kind::Bool {
-            Some((0, 1))
-        } else {
-            range
-        };
-        if let (Some(value), Some((least, greatest))) = (value.as_integer(), range)
-            && !(least..=greatest).contains(&value)
-        {
-            return Err(Refusal::OutOfRange {
-                name,
-                value,
-                least,
-                greatest,
-            });
+        if value == Value::Absent {
+            let misfit = CodecError::invalid("it cannot be erased").in_message(name);
+            return self
+                .eraser
+                .map(<[u8]>::to_vec)
+                .ok_or(Refusal::Misfit(misfit));
+        }
+        if let Some(number) = value.as_integer() {
+            self.check_range(number)?;
         }
         let mut bytes = Vec::new();
         let written = self
