@@ -1,8 +1,74 @@
-//! The attributes.
+//! The attributes of the CPX3 (sections 5.13, 6.22 and 7.12). Integers are big-endian.
+//!
+//! The constants here are Renesas's own. Those that other vendors have too are in
+//! [`meshmodem_g3::attributes`]. The tables are those of the document; [`rows`] adapts them to a
+//! firmware.
 
-use meshmodem_wire::attribute::Layer;
+mod adp;
+mod eap;
+mod entries;
+mod mac;
+#[cfg(test)]
+mod tests;
 
-/// Whether the value of this attribute must not be shown.
-pub fn is_secret(_layer: Layer, _id: u32) -> bool {
-    true
+use meshmodem_wire::attribute::{Layer, Layout, Row};
+
+pub use adp::*;
+pub use eap::*;
+pub use mac::*;
+
+/// The generation of the firmware, which decides some ids and layouts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Firmware {
+    /// As in the Serial Command Specification, Rev.1.12.
+    #[default]
+    Of2018,
+    /// As in Renesas's host library of 2022.
+    Of2022,
+}
+
+/// Every attribute of every layer, with this firmware's ids and layouts.
+pub fn rows(firmware: Firmware) -> impl Iterator<Item = Row> {
+    let tables = [
+        MAC_STANDARD,
+        MAC_RENESAS,
+        PHY,
+        ADP_STANDARD,
+        ADP_RENESAS,
+        EAP,
+    ];
+    tables
+        .into_iter()
+        .flatten()
+        .map(move |&row| match firmware {
+            Firmware::Of2018 => row,
+            Firmware::Of2022 => as_of_2022(row),
+        })
+}
+
+/// Whether the value of this attribute must not be shown. One that neither firmware lists may be a key.
+pub fn is_secret(layer: Layer, id: u32) -> bool {
+    Row::is_secret(
+        rows(Firmware::Of2018).chain(rows(Firmware::Of2022)),
+        layer,
+        id,
+    )
+}
+
+/// The later firmware moves Renesas's own ADP attributes, and changes three structures.
+fn as_of_2022(mut row: Row) -> Row {
+    let place = (row.attribute.layer, row.attribute.id);
+    row.layout = match place {
+        (Layer::Adp, 0x0c | 0x31) => entries::ROUTE_OF_2022,
+        (Layer::Adp, 0x1c) => Layout::Bytes(19),
+        (Layer::Security, 0x04) => entries::CLIENT_OF_2022,
+        _ => row.layout,
+    };
+    row.attribute.id = match place {
+        (Layer::Adp, id @ 0x30..=0x3a) => id - 0x30 + 0x51,
+        (Layer::Adp, id @ 0x40..=0x42) => id - 0x40 + 0x5c,
+        (_, id) => id,
+    };
+    row
 }
