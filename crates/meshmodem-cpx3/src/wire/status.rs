@@ -56,6 +56,21 @@ codes! {
         UNINITIALIZED_STATE = 0xa5,
         /// The controller could not carry out the request.
         REQUEST_FAILED = 0xa6,
+        // Section 4.8.2 names the first of these; their values are from Renesas's host library.
+        /// The modem's operating system or signal processor failed.
+        IF_FATAL_ERROR = 0xb0,
+        /// The controller's interface ran out of time.
+        IF_TIMEOUT = 0xb1,
+        /// The interface's queue is full.
+        IF_QUEUE_FULL = 0xb2,
+        /// The interface is in the wrong state.
+        IF_INVALID_STATE = 0xb3,
+        /// The interface refused a parameter.
+        IF_INVALID_PARAMETER = 0xb4,
+        /// The interface got a malformed response.
+        IF_INVALID_RESPONSE = 0xb5,
+        /// The interface got no response.
+        G3_IF_NO_RESPONSE = 0xb6,
         /// The transmission ran out of time and was aborted.
         LML_ABORTED = 0xc0,
         /// The lower MAC got no acknowledgement.
