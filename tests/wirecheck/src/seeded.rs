@@ -64,12 +64,13 @@ pub fn splitting<P: Protocol>(vectors: &[Vector<P>]) {
 pub fn damage<P: Protocol>(vectors: &[Vector<P>]) {
     let mut rng = Rng::with_seed(SEED);
     // A frame without a checksum, which any bit can be flipped in, is its protocol's own case.
+    let is_checked = |frame: &[u8]| {
+        let mut flipped = frame.to_vec();
+        flipped[frame.len() - 2] ^= 1;
+        only_frame::<P>(&flipped).is_none()
+    };
     let checked: Vec<&[u8]> = (vectors.iter().map(|vector| &vector.frame[..]))
-        .filter(|frame| {
-            let mut flipped = frame.to_vec();
-            flipped[frame.len() - 2] ^= 1;
-            only_frame::<P>(&flipped).is_none()
-        })
+        .filter(|frame| is_checked(frame))
         .collect();
     assert!(
         checked.len() * 10 > vectors.len() * 9,
@@ -81,11 +82,19 @@ pub fn damage<P: Protocol>(vectors: &[Vector<P>]) {
             *rng.choice(&checked).unwrap(),
         );
         // The last byte may be padding or a closing flag, which the next frame can stand in for.
-        let at = rng.usize(2..bad.len() - 1);
+        let needed = bad[..bad.len() - 1].to_vec();
+        let at = rng.usize(2..needed.len());
         if rng.bool() {
             bad.truncate(at);
         } else {
             bad[at] ^= 1 << rng.u8(..8);
+        }
+        // No damage is left to see if the next frame starts with the very bytes that were cut,
+        // or with those that mean "no checksum".
+        let mut joined = [&bad[..], good].concat();
+        joined.truncate(needed.len() + 1);
+        if joined.starts_with(&needed) || (bad.len() == at && !is_checked(&joined)) {
+            continue;
         }
         let found = deframe::<P>([&bad[..], good]);
         let case = format!("{} then {}", hex::encode(&bad), hex::encode(good));
