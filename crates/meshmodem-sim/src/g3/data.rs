@@ -1,0 +1,215 @@
+//! Packets through the mesh. Each hop is a frame of its own, with its own sender's counter and key.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use etherparse::Ipv6HeaderSlice;
+use meshmodem_wire::{Lqi, ShortAddress};
+
+use super::mac::Signal;
+use super::routing::{PATIENCE, links};
+use super::station::StationId;
+use super::{Address, Happening, SendError, Station, Tag};
+use crate::engine::{Env, NodeId, Topology};
+
+const MTU: usize = 1280;
+/// The same for every length, so that packets on one route keep their order.
+const RELAYING: Duration = Duration::from_millis(15);
+/// Marks a short address as a group's (RFC 4944, section 9).
+const GROUP: u16 = 0x8000;
+const GROUP_BITS: u16 = 0x1fff;
+
+/// Where, how well and how long from now something arrives.
+pub(super) struct Arrival {
+    pub(super) station: StationId,
+    pub(super) delay: Duration,
+    lqi: Lqi,
+}
+
+/// The short address that stands for a packet's destination (RFC 4944, sections 6 and 9).
+fn destination(packet: &[u8]) -> Result<ShortAddress, SendError> {
+    let header = Ipv6HeaderSlice::from_slice(packet).map_err(|_| SendError::InvalidPacket)?;
+    if packet.len() > MTU
+        || packet.len() != header.header_len() + usize::from(header.payload_length())
+    {
+        return Err(SendError::InvalidPacket);
+    }
+    match header.destination_addr().segments() {
+        [0xff00..=0xffff, .., last] => Ok(ShortAddress(GROUP | last & GROUP_BITS)),
+        [.., 0x00ff, 0xfe00, short @ 0..GROUP] => Ok(ShortAddress(short)),
+        _ => Err(SendError::NoRoute),
+    }
+}
+
+impl Station<'_> {
+    /// Sends an IPv6 packet. Without `discover_route`, only a known route will do.
+    ///
+    /// The queue has no end: the firmware limits it to its own buffers.
+    pub(crate) fn send_packet(&mut self, tag: Tag, packet: Vec<u8>, discover_route: bool) {
+        match destination(&packet) {
+            Ok(destination) => self.send_to(tag, destination, packet, discover_route),
+            Err(error) => self.tell(Happening::Sent {
+                tag,
+                result: Err(error),
+            }),
+        }
+    }
+
+    /// Sends any bytes to a station or a group.
+    pub(crate) fn send_to(
+        &mut self,
+        tag: Tag,
+        destination: ShortAddress,
+        packet: Vec<u8>,
+        discover_route: bool,
+    ) {
+        self.queue(packet.len(), move |station| {
+            let secured = station.settings().secured;
+            let arrivals = if destination.0 & GROUP == 0 {
+                station
+                    .unicast(destination, &packet, discover_route)
+                    .map(Vec::from_iter)
+            } else {
+                station.multicast(destination, &packet)
+            };
+            let result = arrivals.map(|arrivals| {
+                for Arrival {
+                    station: id,
+                    delay,
+                    lqi,
+                } in arrivals
+                {
+                    let packet = packet.clone();
+                    station.other(id).tell_after(
+                        delay,
+                        Happening::Packet {
+                            packet,
+                            lqi,
+                            secured,
+                        },
+                    );
+                }
+            });
+            let searched = discover_route && result == Err(SendError::NoRoute);
+            station.tell_after(
+                if searched { PATIENCE } else { Duration::ZERO },
+                Happening::Sent { tag, result },
+            );
+        });
+    }
+
+    fn emit_payload(
+        &mut self,
+        to: ShortAddress,
+        payload: &[u8],
+        secured: bool,
+    ) -> Result<Signal, SendError> {
+        let mut frame = self.frame(Address::Short(to));
+        frame.key = secured.then_some(self.settings().active_key);
+        frame.payload = payload.to_vec();
+        self.emit(frame)
+    }
+
+    /// Carries a payload hop by hop. Only a failure of the first hop is the sender's error.
+    pub(super) fn unicast(
+        &mut self,
+        destination: ShortAddress,
+        payload: &[u8],
+        discover_route: bool,
+    ) -> Result<Option<Arrival>, SendError> {
+        let route = self.route(destination, discover_route)?;
+        let secured = self.settings().secured;
+        let mut arrival = None;
+        for (hop, (from, to)) in (0..).zip(links(self.id, &route)) {
+            let short = self.env.power_line.presence(to).short;
+            let is_there = self.mesh_link(from, to).is_some()
+                && (route.last() != Some(&to) || short == destination);
+            let mut sender = self.other(from);
+            let signal = sender
+                .emit_payload(short, payload, secured)
+                .and_then(|signal| {
+                    if is_there && !signal.lost {
+                        Ok(signal)
+                    } else {
+                        Err(sender.miss_ack())
+                    }
+                });
+            if !is_there {
+                self.state().routes.swap_remove(&destination);
+            }
+            let lqi = match signal {
+                Ok(signal) => self.other(to).receive(&signal),
+                Err(error) if hop == 0 => return Err(error),
+                Err(_) => {
+                    self.tell_after(PATIENCE, Happening::RouteBroken(destination));
+                    None
+                }
+            };
+            let Some(lqi) = lqi else {
+                return Ok(None);
+            };
+            arrival = Some(Arrival {
+                station: to,
+                delay: RELAYING * hop,
+                lqi,
+            });
+        }
+        Ok(arrival)
+    }
+
+    /// Floods a payload. Every member passes it on, and those in the group keep it.
+    fn multicast(
+        &mut self,
+        group: ShortAddress,
+        payload: &[u8],
+    ) -> Result<Vec<Arrival>, SendError> {
+        if !self.presence().role.is_member() {
+            return Err(SendError::NotJoined);
+        }
+        let (secured, max_hops) = (self.settings().secured, self.settings().max_hops);
+        let first = self.emit_payload(ShortAddress::BROADCAST, payload, secured)?;
+        // Those who have it, and the frame in which they pass it on once somebody needs that.
+        let mut holders = BTreeMap::from([(self.id, Some(Ok(first)))]);
+        let mut arrivals = Vec::new();
+        for (id, (sender, hops)) in self.flood(self.id, None, Lqi(0), max_hops) {
+            let pass_on = || {
+                self.other(sender)
+                    .emit_payload(ShortAddress::BROADCAST, payload, secured)
+            };
+            let Some(Ok(signal)) = holders
+                .get_mut(&sender)
+                .map(|signal| signal.get_or_insert_with(pass_on))
+            else {
+                continue;
+            };
+            let mut receiver = self.other(id);
+            if let Some(lqi) = receiver.receive(signal) {
+                holders.insert(id, None);
+                let settings = receiver.settings();
+                if settings.all_groups
+                    || group == ShortAddress::BROADCAST
+                    || settings.groups.values().any(|own| *own == group)
+                {
+                    arrivals.push(Arrival {
+                        station: id,
+                        delay: RELAYING * hops.saturating_sub(1).into(),
+                        lqi,
+                    });
+                }
+            }
+        }
+        Ok(arrivals)
+    }
+}
+
+pub(super) fn inject(env: &mut Env, node: NodeId, packet: Vec<u8>, secured: bool) -> bool {
+    let happening = Happening::Packet {
+        packet,
+        lqi: Topology::CLEAR,
+        secured,
+    };
+    let member = env.power_line.member_of_node(node);
+    member
+        .map(|id| Station { env, id }.tell(happening))
+        .is_some()
+}

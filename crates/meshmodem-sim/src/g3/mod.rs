@@ -1,0 +1,37 @@
+//! The G3 power line, as far as a host can see it. Every G3 vendor's modem is on the same one.
+//!
+//! A firmware gets a [`Station`] from `cx.station(channel)`, opens it on a band and calls its
+//! methods. Whatever takes time comes back as a [`Happening`], with the station's channel.
+//!
+//! | File | What a station does there |
+//! |---|---|
+//! | `station` | Opens, closes, and holds its address, keys and settings |
+//! | `bootstrap` | Scans, starts a network, joins, admits, kicks, rekeys and leaves |
+//! | `data` | Sends IPv6 packets |
+//! | `routing` | Finds routes and paths |
+//! | `mac` | Sends single frames, with their counters and keys |
+//! | `pib` | Serves the attributes that reflect or steer all this |
+
+mod bootstrap;
+mod data;
+mod happening;
+mod mac;
+mod pib;
+mod routing;
+mod station;
+mod stranger;
+
+pub(crate) use bootstrap::{Admission, Command, Join};
+pub(crate) use happening::*;
+pub(crate) use station::{Band, KeySlot, PowerLine, Role, Station};
+
+use crate::engine::Medium;
+
+/// The [`Firmware::MEDIUM`](crate::engine::Firmware::MEDIUM) of a G3 modem, whose `Happening`
+/// is then `(u8, Happening)`: a channel and what happened on it.
+pub(crate) const POWER_LINE: Medium = Medium {
+    withdraw: station::withdraw,
+    inject: data::inject,
+    stranger: stranger::add,
+    frame_counter: station::frame_counter,
+};

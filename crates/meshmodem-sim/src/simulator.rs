@@ -1,0 +1,143 @@
+//! The world that modems are added to.
+
+use std::fmt;
+use std::sync::Arc;
+
+use meshmodem_wire::{Eui64, Lqi};
+use tokio::task::JoinHandle;
+
+use crate::engine::{Start, World};
+use crate::runtime::Runtime;
+use crate::{Model, Modem, ModemOptions};
+
+/// Sets up a [`Simulator`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Builder {
+    seed: u64,
+    speed: u32,
+    paced: bool,
+}
+
+impl Builder {
+    /// Seeds all randomness. On a paused clock, the same seed and input give the same run.
+    pub const fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Makes emulated time pass this many times faster than tokio's. 0 counts as 1.
+    pub const fn speed(mut self, factor: u32) -> Self {
+        self.speed = factor;
+        self
+    }
+
+    /// Makes the serial lines take as long as they do at each modem's baud rate, not no time.
+    pub const fn paced(mut self, paced: bool) -> Self {
+        self.paced = paced;
+        self
+    }
+
+    /// Starts the simulator.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
+    pub fn start(self) -> Simulator {
+        let world = World::new(self.seed, self.paced);
+        let runtime = Arc::new(Runtime::new(world, self.speed.max(1)));
+        let task = tokio::spawn(Arc::clone(&runtime).run());
+        Simulator { runtime, task }
+    }
+}
+
+/// Emulated modems and the media between them. It stops, and hangs up on every host, when dropped.
+///
+/// It goes by tokio's clock, which may be paused, and sets no timer while nothing is under way.
+/// Every modem hears every other until links are set.
+pub struct Simulator {
+    runtime: Arc<Runtime>,
+    task: JoinHandle<()>,
+}
+
+impl Simulator {
+    /// Starts a simulator with the default settings.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
+    pub fn start() -> Self {
+        Self::builder().start()
+    }
+
+    /// Begins with the default settings: seed 0, real speed and lines that take no time.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+
+    /// Adds a modem that has booted. The nth has the EUI-64 `02:00:00:00:00:00:00:0n`.
+    pub fn add(&self, model: Model) -> Modem {
+        self.add_with(model, &ModemOptions::default())
+    }
+
+    /// Adds a modem that differs from the stock one.
+    pub fn add_with(&self, model: Model, options: &ModemOptions) -> Modem {
+        let start = if options.cold {
+            Start::PowerOn
+        } else {
+            Start::Booted
+        };
+        self.runtime.with(|state| {
+            state.modems += 1;
+            let eui64 = Eui64::from(0x02 << 56 | state.modems);
+            let node = state.world.add(model.program(options), eui64, start);
+            Modem {
+                runtime: Arc::clone(&self.runtime),
+                node,
+                model,
+                eui64,
+            }
+        })
+    }
+
+    /// Sets how well two modems hear each other, or with `None` that they do not.
+    ///
+    /// It has no effect on a modem of another simulator.
+    pub fn set_link(&self, a: &Modem, b: &Modem, quality: Option<Lqi>) {
+        if [a, b]
+            .iter()
+            .all(|modem| Arc::ptr_eq(&modem.runtime, &self.runtime))
+        {
+            self.runtime
+                .with(|state| state.world.env.topology.set(a.node, b.node, quality));
+        }
+    }
+
+    /// Sets the quality of every link that has not been set. It starts as 200.
+    pub fn set_default_link(&self, quality: Option<Lqi>) {
+        self.runtime
+            .with(|state| state.world.env.topology.default = quality);
+    }
+
+    /// Whether nothing is under way, so that nothing will happen until a host or the caller acts.
+    pub fn is_idle(&self) -> bool {
+        self.runtime.with(|state| state.world.deadline().is_none())
+    }
+}
+
+impl Drop for Simulator {
+    fn drop(&mut self) {
+        self.task.abort();
+        self.runtime.with(|state| {
+            state.stopped = true;
+            state.world.env.stirred.extend(state.wakers.keys());
+        });
+        self.runtime.plugged.notify_waiters();
+    }
+}
+
+impl fmt::Debug for Simulator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulator").finish_non_exhaustive()
+    }
+}

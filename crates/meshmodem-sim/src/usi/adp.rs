@@ -1,0 +1,378 @@
+//! The ADP protocol: networks, packets and routes.
+
+use meshmodem_usi::wire::*;
+use meshmodem_wire::attribute::Layer;
+use meshmodem_wire::{PanId, ShortAddress};
+
+use super::{BUFFERS, Cx, Usi, handle, indicate, mac, reply, status};
+use crate::g3::{self, Beacon, Happening, JoinError, Role, Station};
+
+/// The confirm that ends a request with nothing but a status, if the request has such a confirm.
+fn confirm(request: &Message, status: Status) -> Option<Message> {
+    let value = Reading::Missing(0);
+    Some(match *request {
+        Message::AdpDataRequest(AdpDataRequest { handle, .. })
+        | Message::AdpNonIpDataRequest(AdpNonIpDataRequest { handle, .. }) => {
+            AdpDataConfirm { status, handle }.into()
+        }
+        Message::AdpDiscoveryRequest(_) => AdpDiscoveryConfirm { status }.into(),
+        Message::AdpNetworkStartRequest(_) => AdpNetworkStartConfirm { status }.into(),
+        Message::AdpJoinRequest(_) => join_failure(status).into(),
+        Message::AdpLeaveRequest(_) => AdpLeaveConfirm { status }.into(),
+        Message::AdpRouteDiscoveryRequest(_) => AdpRouteDiscoveryConfirm { status }.into(),
+        Message::AdpGetRequest(AdpGetRequest { attribute, index }) => AdpGetConfirm {
+            status,
+            attribute,
+            index,
+            value,
+        }
+        .into(),
+        Message::AdpMacGetRequest(AdpMacGetRequest { attribute, index }) => AdpMacGetConfirm {
+            status,
+            attribute,
+            index,
+            value,
+        }
+        .into(),
+        Message::AdpSetRequest(AdpSetRequest {
+            attribute, index, ..
+        }) => AdpSetConfirm {
+            status,
+            attribute,
+            index,
+        }
+        .into(),
+        Message::AdpMacSetRequest(AdpMacSetRequest {
+            attribute, index, ..
+        }) => AdpMacSetConfirm {
+            status,
+            attribute,
+            index,
+        }
+        .into(),
+        _ => return None,
+    })
+}
+
+pub(super) const fn join_failure(status: Status) -> AdpJoinConfirm {
+    AdpJoinConfirm {
+        status,
+        short_address: ShortAddress::BROADCAST,
+        pan_id: PanId::BROADCAST,
+    }
+}
+
+fn hops(hops: &[g3::Hop]) -> Vec<Hop> {
+    let hop = |hop: &g3::Hop| Hop {
+        address: hop.address,
+        metric_not_supported: false,
+        link_cost: hop.cost,
+        phase_difference: 0,
+        mrx: Media::PLC,
+        mtx: Media::PLC,
+    };
+    hops.iter().map(hop).collect()
+}
+
+impl Usi {
+    pub(super) fn adp_request(&mut self, cx: &mut Cx<'_>, request: Message) {
+        let is_busy = confirm(&request, Status::BUSY).is_some() && cx.is_busy();
+        let status = if is_busy {
+            Some(Status::BUSY)
+        } else {
+            self.begin(cx, &request)
+        };
+        if let Some(confirm) = status.and_then(|status| confirm(&request, status)) {
+            reply(cx, confirm);
+        }
+    }
+
+    /// Carries out a request, and gives a status if that is all of its answer and is known at once.
+    fn begin(&mut self, cx: &mut Cx<'_>, request: &Message) -> Option<Status> {
+        let mut station = cx.station(0);
+        let is_member = station.presence().role.is_member();
+        match *request {
+            Message::AdpDataRequest(_)
+            | Message::AdpNonIpDataRequest(_)
+            | Message::AdpLeaveRequest(_)
+                if !is_member =>
+            {
+                return Some(Status::INVALID_REQUEST);
+            }
+            Message::AdpDataRequest(AdpDataRequest {
+                handle,
+                discover_route,
+                qos,
+                ref packet,
+            }) => {
+                return self.send_data(cx, qos, |station| {
+                    station.send_packet(handle.0.into(), packet.clone(), discover_route)
+                });
+            }
+            Message::AdpNonIpDataRequest(AdpNonIpDataRequest {
+                destination,
+                handle,
+                discover_route,
+                qos,
+                ref data,
+            }) => {
+                return self.send_data(cx, qos, |station| {
+                    station.send_to(handle.0.into(), destination, data.clone(), discover_route)
+                });
+            }
+            Message::AdpDiscoveryRequest(AdpDiscoveryRequest { duration }) => {
+                return (!self.scan(cx, ProtocolId::ADP, duration.into())).then_some(Status::BUSY);
+            }
+            Message::AdpNetworkStartRequest(_) if is_member => {
+                return Some(Status::INVALID_REQUEST);
+            }
+            Message::AdpNetworkStartRequest(AdpNetworkStartRequest { pan_id }) => {
+                return Some(match pan_id {
+                    PanId::BROADCAST => Status::INVALID_PARAMETER,
+                    _ => station
+                        .start_network(pan_id)
+                        .map_or(Status::ALTERNATE_PAN_SEEN, |()| Status::SUCCESS),
+                });
+            }
+            // Assumed: a join during a join goes unanswered, as one after a join does.
+            Message::AdpJoinRequest(_) if is_member || station.is_joining() => {}
+            Message::AdpJoinRequest(AdpJoinRequest { pan_id, lba, .. }) => {
+                self.join(cx, pan_id, lba)
+            }
+            Message::AdpLeaveRequest(_) => station.leave(),
+            Message::AdpRouteDiscoveryRequest(AdpRouteDiscoveryRequest {
+                destination,
+                max_hops,
+            }) => {
+                station.discover_route(destination, max_hops);
+            }
+            Message::AdpPathDiscoveryRequest(AdpPathDiscoveryRequest {
+                destination,
+                metric_type,
+            }) => {
+                self.metric_type = metric_type;
+                station.discover_path(destination);
+            }
+            Message::AdpSetRequest(AdpSetRequest {
+                attribute,
+                index,
+                ref value,
+            }) => {
+                return Some(self.set(cx, Layer::Adp, attribute, index, value));
+            }
+            Message::AdpMacSetRequest(AdpMacSetRequest {
+                attribute,
+                index,
+                ref value,
+            }) => {
+                return Some(self.set(cx, Layer::Mac, attribute, index, value));
+            }
+            Message::AdpGetRequest(AdpGetRequest { attribute, index }) => {
+                let (status, value) = self.get(cx, Layer::Adp, attribute, index);
+                reply(
+                    cx,
+                    AdpGetConfirm {
+                        status,
+                        attribute,
+                        index,
+                        value,
+                    },
+                );
+            }
+            Message::AdpMacGetRequest(AdpMacGetRequest { attribute, index }) => {
+                let (status, value) = self.get(cx, Layer::Mac, attribute, index);
+                reply(
+                    cx,
+                    AdpMacGetConfirm {
+                        status,
+                        attribute,
+                        index,
+                        value,
+                    },
+                );
+            }
+            _ => self.lbp_request(cx, request),
+        }
+        None
+    }
+
+    fn send_data(
+        &mut self,
+        cx: &mut Cx<'_>,
+        qos: Qos,
+        send: impl FnOnce(&mut Station<'_>),
+    ) -> Option<Status> {
+        if qos.name().is_none() {
+            return Some(Status::INVALID_PARAMETER);
+        }
+        if self.sending >= BUFFERS {
+            return Some(Status::NO_BUFFERS);
+        }
+        if !cx.forgets_data() {
+            send(&mut cx.station(0));
+            self.sending += 1;
+            if self.sending == BUFFERS {
+                indicate(
+                    cx,
+                    AdpBufferIndication {
+                        available: Buffers::empty(),
+                    },
+                );
+            }
+        }
+        None
+    }
+
+    pub(super) fn adp_scanned(cx: &mut Cx<'_>, beacons: &[Beacon]) {
+        for &Beacon {
+            pan_id,
+            agent: lba,
+            lqi,
+            route_cost,
+        } in beacons
+        {
+            let (route_cost, media) = (RouteCost(route_cost), Media::PLC);
+            indicate(
+                cx,
+                AdpDiscoveryIndication {
+                    pan_id,
+                    lqi,
+                    lba,
+                    route_cost,
+                    media,
+                },
+            );
+        }
+        let status = if beacons.is_empty() {
+            Status::NO_BEACON
+        } else {
+            Status::SUCCESS
+        };
+        reply(cx, AdpDiscoveryConfirm { status });
+    }
+
+    pub(super) fn adp_happening(&mut self, cx: &mut Cx<'_>, happening: Happening) {
+        let own = cx.station(0).presence();
+        match happening {
+            Happening::Sent { tag, result } => {
+                if result.is_ok() {
+                    cx.count_confirmed();
+                }
+                reply(
+                    cx,
+                    AdpDataConfirm {
+                        status: status(result),
+                        handle: handle(tag),
+                    },
+                );
+                if self.sending == BUFFERS {
+                    indicate(
+                        cx,
+                        AdpBufferIndication {
+                            available: Buffers::all(),
+                        },
+                    );
+                }
+                self.sending = self.sending.saturating_sub(1);
+            }
+            // adpSecurityLevel is also the least that incoming frames must have.
+            Happening::Packet {
+                packet,
+                lqi,
+                secured,
+            } if secured || !cx.station(0).settings().secured => {
+                indicate(cx, AdpDataIndication { lqi, packet });
+            }
+            Happening::Dropped { frame, why } => {
+                let MacCommunicationStatusIndication {
+                    pan_id,
+                    source,
+                    destination,
+                    status,
+                    security_level,
+                    key_index,
+                    media,
+                } = mac::communication_status(&frame, why);
+                indicate(
+                    cx,
+                    AdpNetworkStatusIndication {
+                        pan_id,
+                        source,
+                        destination,
+                        status,
+                        security_level,
+                        key_index,
+                        media,
+                    },
+                );
+            }
+            Happening::Joined(Ok((pan_id, short_address))) => {
+                reply(
+                    cx,
+                    AdpJoinConfirm {
+                        status: Status::SUCCESS,
+                        short_address,
+                        pan_id,
+                    },
+                );
+            }
+            Happening::Joined(Err(JoinError::Declined)) => {
+                reply(cx, join_failure(Status::NOT_PERMITTED))
+            }
+            Happening::Joined(Err(JoinError::Timeout)) => reply(cx, join_failure(Status::TIMEOUT)),
+            Happening::Left => reply(
+                cx,
+                AdpLeaveConfirm {
+                    status: Status::SUCCESS,
+                },
+            ),
+            Happening::Kicked => indicate(cx, AdpLeaveIndication),
+            Happening::JoinRequest(eui64) if own.role == Role::Coordinator => {
+                indicate(cx, LbpJoinRequestIndication { eui64 })
+            }
+            Happening::JoinEnded {
+                eui64,
+                result: Ok(short_address),
+                ..
+            } => {
+                indicate(
+                    cx,
+                    LbpJoinCompleteIndication {
+                        eui64,
+                        short_address,
+                    },
+                );
+            }
+            Happening::PeerLeft { short, .. } => indicate(
+                cx,
+                LbpDeviceLeftIndication {
+                    short_address: short,
+                },
+            ),
+            Happening::RouteDiscovered(result) => reply(
+                cx,
+                AdpRouteDiscoveryConfirm {
+                    status: status(result),
+                },
+            ),
+            Happening::PathRequested { .. } => indicate(cx, AdpPreqIndication),
+            Happening::PathDiscovered {
+                destination,
+                result,
+            } => {
+                let status = status(result.as_ref().map(drop).map_err(|error| *error));
+                let path = result.unwrap_or_default();
+                let confirm = AdpPathDiscoveryConfirm {
+                    status,
+                    destination,
+                    originator: own.short,
+                    metric_type: self.metric_type,
+                    forward_hops: hops(&path.forward),
+                    reverse_hops: hops(&path.reverse),
+                };
+                reply(cx, confirm);
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The emulator, as its users and the hosts of its modems see it.
+#![cfg(test)]
+
+#[cfg(feature = "usi")]
+mod usi;
