@@ -53,8 +53,15 @@ fn decode<'a, P: Protocol>(
     dialect: &mut P::Dialect,
 ) -> Result<Decoded<'a, P>, Damage> {
     let frame = frame?;
-    let packet = Packet::decode(frame.bytes, dialect)
-        .map_err(|error| Damage::new(DamageKind::Malformed(error), frame.offset, frame.length))?;
+    let packet = frame.decode(dialect)?;
     P::learn(dialect, &packet);
     Ok(Decoded { packet, frame })
+}
+
+impl Frame<'_> {
+    /// The packet in this frame. One that does not fit its message's layout is damage too.
+    pub fn decode<P: Protocol>(&self, dialect: &P::Dialect) -> Result<Packet<P>, Damage> {
+        Packet::decode(self.bytes, dialect)
+            .map_err(|error| Damage::new(DamageKind::Malformed(error), self.offset, self.length))
+    }
 }

@@ -52,6 +52,14 @@ impl AttributeRef {
         self.index = Some(index);
         self
     }
+
+    /// Whether this means `attribute`, or one of its entries.
+    pub fn selects(&self, attribute: &Attribute) -> bool {
+        match &self.selector {
+            Selector::Name(name) => name.eq_ignore_ascii_case(attribute.name),
+            Selector::Raw(layer, id) => (*layer, *id) == (attribute.layer, attribute.id),
+        }
+    }
 }
 
 /// A name, or a raw id written as `mac:0x0059`.

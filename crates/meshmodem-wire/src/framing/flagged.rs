@@ -159,6 +159,12 @@ impl<F: Format, const N: usize> super::Deframer for Deframer<F, N> {
     fn is_holding(&self) -> bool {
         false
     }
+
+    fn restore(frame: Frame<'_>) -> Vec<u8> {
+        let mut line = Vec::new();
+        enclose(&[frame.bytes], &mut line);
+        line
+    }
 }
 
 impl<F, const N: usize> core::fmt::Debug for Deframer<F, N> {

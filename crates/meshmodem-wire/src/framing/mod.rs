@@ -5,6 +5,7 @@
 pub mod flagged;
 pub mod sized;
 
+use alloc::vec::Vec;
 use core::fmt::{self, Debug};
 
 use crate::CodecError;
@@ -19,6 +20,11 @@ pub trait Deframer: Debug + Default {
 
     /// Whether a false length could be holding up good frames, which [`Deframer::flush`] frees.
     fn is_holding(&self) -> bool;
+
+    /// The bytes that `frame` was on the line.
+    fn restore(frame: Frame<'_>) -> Vec<u8> {
+        frame.bytes.to_vec()
+    }
 }
 
 /// A frame whose checks have passed.

@@ -1,0 +1,352 @@
+//! Where a driver puts what the application sees.
+
+use std::collections::BTreeSet;
+use std::net::{Ipv6Addr, SocketAddrV6};
+use std::sync::{Arc, Weak};
+
+use parking_lot::{Mutex, MutexGuard};
+use tokio::sync::{broadcast, watch};
+
+use super::sockets::Sockets;
+use super::{Carrier, Tally};
+use crate::queue::Queue;
+use crate::{
+    Datagram, Delivery, Departure, Error, ErrorKind, Event, Events, Membership, Ping, RawSocket,
+    Result, State, UdpSocket,
+};
+
+/// One modem's state, events, sockets and counters. Clones share them.
+///
+/// Each change of state and its event happen as one step, so they cannot disagree. Once the
+/// hub is down, only [`Hub::attach`] brings it up: a procedure that ends late changes nothing.
+#[derive(Clone, Debug)]
+pub struct Hub(Arc<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    status: Mutex<Status>,
+    state: watch::Sender<State>,
+    sockets: Mutex<Sockets>,
+    tally: Tally,
+}
+
+#[derive(Debug)]
+struct Status {
+    /// Gone once closed.
+    events: Option<broadcast::Sender<Event>>,
+    /// Why the state is down.
+    outage: Error,
+    departure: Option<Departure>,
+    /// `LinkDown` has been reported, and `LinkUp` has not.
+    link_down: bool,
+}
+
+impl Status {
+    fn emit(&self, event: Event) {
+        if !matches!(event, Event::Vendor(_)) {
+            tracing::info!(target: "meshmodem::event", "{event}");
+        }
+        if let Some(events) = &self.events {
+            // An error means only that nobody subscribes.
+            _ = events.send(event);
+        }
+    }
+}
+
+impl Hub {
+    pub(super) fn new() -> Self {
+        Self(Arc::new(Inner {
+            status: Mutex::new(Status {
+                events: Some(broadcast::Sender::new(Events::CAPACITY)),
+                outage: Error::new(ErrorKind::LinkDown, "the modem is not open yet"),
+                departure: None,
+                link_down: false,
+            }),
+            state: watch::Sender::new(State::Down),
+            sockets: Mutex::default(),
+            tally: Tally::default(),
+        }))
+    }
+
+    /// The state.
+    pub fn state(&self) -> State {
+        *self.0.state.borrow()
+    }
+
+    /// Waits for a state that `wanted` accepts, which may be the present one.
+    pub async fn wait_for(&self, wanted: impl FnMut(&State) -> bool) -> State {
+        let mut states = self.0.state.subscribe();
+        states
+            .wait_for(wanted)
+            .await
+            .map_or(State::Down, |state| *state)
+    }
+
+    /// Waits for the reply to a ping that has been sent, unless the modem goes down first.
+    pub async fn await_pong<T, E>(
+        &self,
+        ping: &Ping,
+        reply: impl Future<Output = Result<T, E>>,
+    ) -> Result<T> {
+        tokio::select! {
+            biased;
+            reply = tokio::time::timeout(ping.timeout, reply) => {
+                if let Ok(Ok(reply)) = reply {
+                    return Ok(reply);
+                }
+            }
+            _ = self.wait_for(|state| *state == State::Down) => {}
+        }
+        self.require_up()?;
+        Err(Error::new(
+            ErrorKind::Timeout,
+            format!("{} did not answer the ping", ping.to),
+        ))
+    }
+
+    /// Fails with the reason while the modem is down.
+    pub fn require_up(&self) -> Result<()> {
+        match self.state() {
+            State::Down => Err(self.0.status.lock().outage.clone()),
+            _ => Ok(()),
+        }
+    }
+
+    /// The membership, or why there is none.
+    pub fn membership(&self) -> Result<Membership> {
+        if let State::Joined(membership) = self.state() {
+            return Ok(membership);
+        }
+        self.require_up()?;
+        Err(Error::new(
+            ErrorKind::NotJoined,
+            "the modem is in no network: connect first",
+        ))
+    }
+
+    /// Why the modem left its last network, unless it was reset or lost since.
+    pub fn departure(&self) -> Option<Departure> {
+        self.0.status.lock().departure
+    }
+
+    /// A new subscriber.
+    pub fn events(&self) -> Events {
+        let subscribed = self
+            .0
+            .status
+            .lock()
+            .events
+            .as_ref()
+            .map(broadcast::Sender::subscribe);
+        Events::new(subscribed.unwrap_or_else(|| broadcast::channel(1).1))
+    }
+
+    /// The counters.
+    pub fn tally(&self) -> &Tally {
+        &self.0.tally
+    }
+
+    /// Reports an event that does not change the state.
+    pub fn emit(&self, event: Event) {
+        self.0.status.lock().emit(event);
+    }
+
+    /// The driver is open and idle, and sockets send through `carrier`.
+    pub fn attach(&self, carrier: Weak<dyn Carrier>) {
+        let mut status = self.0.status.lock();
+        if status.events.is_some() {
+            self.sockets().carrier = Some(carrier);
+            self.0.state.send_replace(State::Idle);
+            if std::mem::take(&mut status.link_down) {
+                status.emit(Event::LinkUp);
+            }
+        }
+    }
+
+    /// Runs a join or start, in the state [`State::Joining`], and reports how it ends.
+    pub async fn joining(
+        &self,
+        attempt: impl Future<Output = Result<Membership>>,
+    ) -> Result<Membership> {
+        self.require_up()?;
+        self.shift(|state| state == State::Idle, State::Joining, None);
+        let outcome = attempt.await;
+        match &outcome {
+            Ok(membership) => self.joined(*membership),
+            Err(_) => self.shift(|state| state == State::Joining, State::Idle, None),
+        }
+        outcome.and_then(|membership| self.require_up().map(|()| membership))
+    }
+
+    /// A join has succeeded. Call it early if data can follow the modem's confirmation at once.
+    pub fn joined(&self, membership: Membership) {
+        let event = Some(Event::Joined(membership));
+        self.shift(
+            |state| state == State::Joining,
+            State::Joined(membership),
+            event,
+        );
+    }
+
+    /// The modem is out of its network.
+    pub fn left(&self, why: Departure) {
+        self.shift(
+            |state| matches!(state, State::Joined(_)),
+            State::Idle,
+            Some(Event::Left(why)),
+        );
+    }
+
+    fn shift(&self, from: impl FnOnce(State) -> bool, to: State, event: Option<Event>) {
+        let mut status = self.0.status.lock();
+        if from(self.state()) {
+            if let Some(Event::Left(why)) = event {
+                status.departure = Some(why);
+            }
+            self.0.state.send_replace(to);
+            event.into_iter().for_each(|event| status.emit(event));
+        }
+    }
+
+    /// The driver is finished. An error of the kind [`ErrorKind::ModemReset`] is reported as a
+    /// reset, [`ErrorKind::Closed`] not at all, and any other as a lost link.
+    pub fn down(&self, why: Error) {
+        let mut status = self.0.status.lock();
+        let was_up = self.0.state.send_replace(State::Down) != State::Down;
+        if status.events.is_none() {
+            return;
+        }
+        status.departure = None;
+        status.outage = match why.kind() {
+            ErrorKind::ModemReset | ErrorKind::LinkDown => why.clone(),
+            ErrorKind::Closed if !was_up => return,
+            ErrorKind::Closed => why.clone(),
+            _ => Error::new(ErrorKind::LinkDown, why.to_string()),
+        };
+        match why.kind() {
+            ErrorKind::ModemReset if was_up => {
+                self.tally().count(|counters| &mut counters.resets);
+                status.emit(Event::ModemReset);
+            }
+            ErrorKind::ModemReset | ErrorKind::Closed => {}
+            _ if std::mem::replace(&mut status.link_down, true) => {}
+            _ => status.emit(Event::LinkDown(why)),
+        }
+    }
+
+    /// Ends events and sockets for good. It is for whoever made the context, not for a driver.
+    pub fn close(&self) {
+        let mut status = self.0.status.lock();
+        (status.events, status.outage) = (None, Error::closed());
+        self.0.state.send_replace(State::Down);
+        self.sockets().close();
+    }
+
+    /// Opens a UDP port.
+    pub async fn bind(&self, port: u16) -> Result<UdpSocket> {
+        let carrier = self.carrier()?;
+        let (port, queue) = self.sockets().bind(port)?;
+        let socket = UdpSocket {
+            hub: self.clone(),
+            port,
+            queue,
+        };
+        carrier.rebind().await?;
+        Ok(socket)
+    }
+
+    /// Opens the raw socket.
+    pub fn bind_raw(&self) -> Result<RawSocket> {
+        self.require_up()?;
+        let raw = &mut self.sockets().raw;
+        if raw.is_some() {
+            return Err(Error::new(
+                ErrorKind::PortInUse,
+                "the raw socket is open already",
+            ));
+        }
+        Ok(RawSocket {
+            hub: self.clone(),
+            queue: raw.insert(Arc::new(Queue::new())).clone(),
+        })
+    }
+
+    /// The bound ports.
+    pub fn ports(&self) -> BTreeSet<u16> {
+        self.sockets().ports()
+    }
+
+    /// The multicast groups that sockets have joined, without [`ALL_NODES`](crate::ALL_NODES).
+    pub fn groups(&self) -> BTreeSet<Ipv6Addr> {
+        self.sockets().groups()
+    }
+
+    /// Whether a socket would take a datagram for this address and port.
+    pub fn wants(&self, to: SocketAddrV6) -> bool {
+        self.sockets().queue_for(to).is_some()
+    }
+
+    /// Hands a datagram to its socket, or counts it as unbound.
+    pub fn deliver(&self, datagram: Datagram) {
+        let overflowed = self
+            .sockets()
+            .queue_for(datagram.to)
+            .map(|queue| queue.push(datagram));
+        match overflowed {
+            Some(overflowed) => self.note_arrival(overflowed),
+            None => self.tally().count(|counters| &mut counters.dropped_unbound),
+        }
+    }
+
+    /// Hands a packet to the raw socket, and says whether there is one.
+    pub fn deliver_raw(&self, packet: &[u8]) -> bool {
+        let overflowed = self
+            .sockets()
+            .raw
+            .as_ref()
+            .map(|queue| queue.push(packet.to_vec()));
+        overflowed
+            .map(|overflowed| self.note_arrival(overflowed))
+            .is_some()
+    }
+
+    fn note_arrival(&self, overflowed: bool) {
+        self.tally()
+            .count(|counters| &mut counters.datagrams_received);
+        if overflowed {
+            self.tally()
+                .count(|counters| &mut counters.dropped_overflow);
+        }
+    }
+
+    pub(crate) fn note_sending(&self, outcome: Result<Delivery>) -> Result<Delivery> {
+        match outcome {
+            Ok(_) => self.tally().count(|counters| &mut counters.datagrams_sent),
+            Err(_) => self
+                .tally()
+                .count(|counters| &mut counters.datagrams_failed),
+        }
+        outcome
+    }
+
+    pub(crate) fn sockets(&self) -> MutexGuard<'_, Sockets> {
+        self.0.sockets.lock()
+    }
+
+    pub(crate) fn carrier(&self) -> Result<Arc<dyn Carrier>> {
+        self.require_up()?;
+        let carrier = self.sockets().carrier.clone();
+        carrier
+            .and_then(|carrier| carrier.upgrade())
+            .ok_or_else(Error::closed)
+    }
+
+    pub(crate) fn unbind(&self, port: u16) {
+        self.sockets().unbind(port);
+        if let (Ok(carrier), Ok(runtime)) = (self.carrier(), tokio::runtime::Handle::try_current())
+        {
+            // If this fails the modem keeps a port that nobody reads, until the next change.
+            runtime.spawn(async move { _ = carrier.rebind().await });
+        }
+    }
+}

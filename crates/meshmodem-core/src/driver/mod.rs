@@ -1,0 +1,132 @@
+//! For authors of drivers. Applications need nothing from here.
+//!
+//! A driver is opened with a [`Context`], which outlives it: after a reset or a lost link,
+//! recovery closes the driver and opens another with the same one. What must carry over (events,
+//! sockets, admitted peers, stored state) therefore lives in the context and not in the driver.
+
+mod admission;
+mod catalogue;
+mod hub;
+mod sockets;
+
+use std::fmt::Debug;
+use std::net::SocketAddrV6;
+use std::sync::Arc;
+
+pub use admission::Admission;
+pub use catalogue::{Catalogue, Register, Registers};
+pub use hub::Hub;
+pub use meshmodem_wire::Direction;
+pub use sockets::Carrier;
+
+pub use crate::connect::{connect, join_best};
+pub use crate::counters::Tally;
+use crate::state::Store;
+pub use crate::state::format::{GroupKeys, KeySlot, Lease, Stored};
+pub use crate::state::saved::Saved;
+use crate::{Config, Error, ErrorKind, Eui64, Result, Role};
+
+/// What a driver works with.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Context {
+    /// The configuration.
+    pub config: Arc<Config>,
+    /// The state, events, sockets and counters that the application sees.
+    pub hub: Hub,
+    /// The stored state.
+    pub saved: Saved,
+    /// Whom a coordinator admits.
+    pub admission: Admission,
+    /// Where to record traffic.
+    pub tap: Option<Arc<dyn Tap>>,
+}
+
+impl Context {
+    /// Loads the stored state and makes a context around it.
+    pub async fn new(config: Config, store: Box<dyn Store>) -> Result<Self> {
+        let saved = Saved::load(store).await?;
+        Ok(Self {
+            admission: Admission::new(&config, saved.clone()),
+            config: Arc::new(config),
+            hub: Hub::new(),
+            saved,
+            tap: None,
+        })
+    }
+
+    /// The address for a modem that takes one from the host: configured, or generated once and stored.
+    pub async fn eui64(&self) -> Result<Eui64> {
+        if let Some(eui64) = self.config.eui64.or(self.saved.read(|stored| stored.eui64)) {
+            return Ok(eui64);
+        }
+        // Locally administered, and not a group address.
+        let mut eui64 = Eui64(random()?);
+        eui64.0[0] = eui64.0[0] & 0xfc | 0x02;
+        self.saved
+            .commit(|stored| *stored.eui64.get_or_insert(eui64))
+            .await
+    }
+
+    /// Refuses `action`, given as in "only a coordinator can `action`", in any other role.
+    pub fn require_coordinator(&self, action: &str) -> Result<()> {
+        if self.config.role != Role::Coordinator {
+            let message = format!("only a coordinator can {action}: set role = \"coordinator\"");
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        Ok(())
+    }
+
+    /// Refuses joining as a coordinator.
+    pub fn require_joiner(&self) -> Result<()> {
+        if self.config.role == Role::Coordinator {
+            let message = "a coordinator cannot join a network: set role = \"device\"";
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        Ok(())
+    }
+}
+
+/// A recorder of traffic. Its methods are called on the port's task, and must not wait.
+pub trait Tap: Debug + Send + Sync {
+    /// A serial frame with its secrets blanked, and what it says. Damage has no bytes.
+    fn frame(&self, vendor: &str, from: Direction, bytes: &[u8], summary: &str);
+
+    /// An IPv6 packet that went into the mesh (from the host) or came out of it.
+    fn packet(&self, from: Direction, packet: &[u8]);
+
+    /// The same, for a modem that gives only the UDP payload.
+    fn datagram(
+        &self,
+        from: Direction,
+        source: SocketAddrV6,
+        destination: SocketAddrV6,
+        payload: &[u8],
+    );
+}
+
+/// Runs a procedure of several steps to its end, even if its caller is cancelled.
+pub async fn detach<T: Send + 'static>(
+    procedure: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    match tokio::spawn(procedure)
+        .await
+        .map_err(tokio::task::JoinError::try_into_panic)
+    {
+        Ok(result) => result,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        Err(Err(_runtime_stopped)) => Err(Error::closed()),
+    }
+}
+
+/// Bytes from the operating system's random source, fit for keys.
+pub fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|error| {
+        Error::new(
+            ErrorKind::Unsupported,
+            format!("the system has no random source: {error}"),
+        )
+    })?;
+    Ok(bytes)
+}

@@ -1,0 +1,187 @@
+//! The state in a file: locked, private, and replaced in one step.
+
+use std::fmt;
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use zeroize::Zeroizing;
+
+use super::Store;
+use super::saved::storage;
+use crate::config::Transport;
+use crate::{Config, Result, input};
+
+/// The largest state file, several times that of a full network.
+const MAX_FILE: u64 = 16 << 20;
+
+/// A state file. `NAME.lock` beside it keeps a second process out for as long as this exists.
+pub struct FileStore(Arc<Locked>);
+
+struct Locked {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl FileStore {
+    /// Takes the file at `path`, which need not exist yet.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        // Renaming onto a symbolic link would replace the link, and its target has its own lock.
+        let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let failed = |why: String| {
+            storage(format!(
+                "cannot use the state file {}: {why}",
+                path.display()
+            ))
+        };
+        let unwritable = |error: io::Error| {
+            failed(format!(
+                "{error}; set `state` to a place that can be written"
+            ))
+        };
+        if path.exists() && !path.is_file() {
+            return Err(failed("it is not a regular file".into()));
+        }
+        fs::create_dir_all(folder(&path)).map_err(unwritable)?;
+        let lock = private()
+            .create(true)
+            .open(beside(&path, ".lock"))
+            .map_err(unwritable)?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => failed(
+                "it is in use by another process, which may hold the modem too; stop that, or give each modem its own `state`".into(),
+            ),
+            TryLockError::Error(error) => unwritable(error),
+        })?;
+        Ok(Self(Arc::new(Locked { path, _lock: lock })))
+    }
+
+    /// The configuration's `state`, or else a file in the platform's state folder.
+    ///
+    /// That is named after the configuration file, or after the port if the modem was not named
+    /// in a file, and never after the vendor.
+    pub fn path_for(config: &Config) -> Result<PathBuf> {
+        if let Some(path) = &config.state {
+            return Ok(path.clone());
+        }
+        let origin = match (config.source(), &config.modem.transport) {
+            (Some(file), _) => file.to_owned(),
+            (None, Transport::Serial(port)) if port.contains('/') || Path::new(port).exists() => {
+                std::path::absolute(port).unwrap_or_else(|_| port.into())
+            }
+            (None, other) => other.to_string().into(),
+        };
+        let folder = state_folder().ok_or_else(|| {
+            storage(
+                "there is no home folder for the state file: set `state` in the configuration"
+                    .into(),
+            )
+        })?;
+        Ok(folder.join("meshmodem").join(file_name(&origin)))
+    }
+}
+
+/// The last part of `origin` for people, and an FNV-1a hash of all of it to tell namesakes apart.
+fn file_name(origin: &Path) -> String {
+    let whole = origin.to_string_lossy();
+    let hash = (whole.bytes()).fold(0x811c_9dc5_u32, |hash, byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+    });
+    let name = origin.file_name().unwrap_or_default().to_string_lossy();
+    let safe = |each: char| {
+        if each.is_ascii_alphanumeric() {
+            each
+        } else {
+            '-'
+        }
+    };
+    let name: String = name
+        .trim_end_matches(".toml")
+        .chars()
+        .take(64)
+        .map(safe)
+        .collect();
+    format!("{name}-{hash:08x}.json")
+}
+
+fn state_folder() -> Option<PathBuf> {
+    let variable = |name: &str| {
+        std::env::var_os(name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
+    let below_home = if cfg!(target_os = "macos") {
+        "Library/Application Support"
+    } else {
+        ".local/state"
+    };
+    (variable("XDG_STATE_HOME"))
+        .or_else(|| variable("LOCALAPPDATA").filter(|_| cfg!(windows)))
+        .or_else(|| Some(std::env::home_dir()?.join(below_home)))
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
+}
+
+fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+fn private() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.write(true);
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options
+}
+
+impl Locked {
+    fn read(&self) -> io::Result<Option<Vec<u8>>> {
+        match input::read_file(&self.path, MAX_FILE) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
+    fn replace(&self, bytes: &[u8]) -> io::Result<()> {
+        let draft = beside(&self.path, ".new");
+        // A draft left by a crash may have another owner or mode.
+        if draft.symlink_metadata().is_ok() {
+            fs::remove_file(&draft)?;
+        }
+        let mut file = private().create_new(true).open(&draft)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        fs::rename(&draft, &self.path)?;
+        #[cfg(unix)]
+        File::open(folder(&self.path))?.sync_all()?;
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Store for FileStore {
+    async fn load(&self) -> io::Result<Option<Vec<u8>>> {
+        let file = self.0.clone();
+        tokio::task::spawn_blocking(move || file.read()).await?
+    }
+
+    async fn save(&self, bytes: &[u8]) -> io::Result<()> {
+        let (file, bytes) = (self.0.clone(), Zeroizing::new(bytes.to_vec()));
+        tokio::task::spawn_blocking(move || file.replace(&bytes)).await?
+    }
+}
+
+impl fmt::Debug for FileStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the state file {}", self.0.path.display())
+    }
+}

@@ -1,0 +1,171 @@
+//! The stored document.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use crate::{Channel, Eui64, Key, PanId, ShortAddress};
+
+/// The format that this release writes, and the newest that it reads.
+const VERSION: u64 = 1;
+
+/// Everything that is stored. A driver uses the fields that apply to it and leaves the others.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Stored {
+    version: u64,
+    /// The address that was generated for a modem without one.
+    pub eui64: Option<Eui64>,
+    /// The network last started or joined.
+    pub pan_id: Option<PanId>,
+    /// Its channel.
+    pub channel: Option<Channel>,
+    /// The coordinator that a device last joined.
+    pub coordinator: Option<Eui64>,
+    /// No frame has been sent with this counter or a higher one.
+    pub frame_counter: Option<u32>,
+    /// The same for LOADng's sequence number, which wraps.
+    pub load_sequence: Option<u16>,
+    /// The network's group keys.
+    pub group_keys: Option<GroupKeys>,
+    /// The address of each device.
+    pub leases: BTreeMap<Eui64, Lease>,
+    /// Devices that are refused until they are admitted again.
+    pub kicked: BTreeSet<Eui64>,
+    /// What a driver from elsewhere stores, under keys that start with its name.
+    pub driver: BTreeMap<String, String>,
+}
+
+/// The address that a coordinator keeps for a device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Lease {
+    /// The address.
+    pub address: ShortAddress,
+    /// Whether the device is in the network.
+    pub joined: bool,
+}
+
+impl Lease {
+    /// A lease.
+    pub fn new(address: ShortAddress, joined: bool) -> Self {
+        Self { address, joined }
+    }
+}
+
+/// One of the two places that a G3 modem has for group keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum KeySlot {
+    /// Index 0.
+    First,
+    /// Index 1.
+    Second,
+}
+
+impl KeySlot {
+    /// Its index on the line.
+    pub fn index(self) -> u8 {
+        u8::from(self == Self::Second)
+    }
+
+    /// The other slot.
+    #[must_use]
+    pub fn other(self) -> Self {
+        match self {
+            Self::First => Self::Second,
+            Self::Second => Self::First,
+        }
+    }
+}
+
+/// The key that a G3 network encrypts with, and its successor during a change.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct GroupKeys {
+    /// The slot of the key in use.
+    pub slot: KeySlot,
+    /// The key in use.
+    #[serde(with = "exposed")]
+    pub active: Key,
+    /// The key in the other slot.
+    #[serde(with = "exposed")]
+    pub standby: Key,
+    /// A change to the standby key has begun and not ended, so some devices may be using it.
+    pub changing: bool,
+}
+
+impl GroupKeys {
+    /// Keys for a new network.
+    pub fn new(active: Key, standby: Key) -> Self {
+        Self {
+            slot: KeySlot::First,
+            active,
+            standby,
+            changing: false,
+        }
+    }
+}
+
+/// The one place where a key is written out.
+mod exposed {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::{Key, Zeroizing};
+
+    pub fn serialize<S: Serializer>(key: &Key, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&Zeroizing::new(hex::encode(key.expose())))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Key, D::Error> {
+        Zeroizing::new(String::deserialize(deserializer)?)
+            .parse()
+            .map_err(D::Error::custom)
+    }
+}
+
+#[derive(Deserialize)]
+struct Header {
+    version: u64,
+}
+
+impl Stored {
+    pub(super) fn encode(&mut self) -> serde_json::Result<Zeroizing<Vec<u8>>> {
+        self.version = VERSION;
+        let mut bytes = Zeroizing::new(serde_json::to_vec_pretty(self)?);
+        bytes.push(b'\n');
+        Ok(bytes)
+    }
+
+    /// The error gives a place but no text of the document, which holds keys.
+    pub(super) fn decode(bytes: &[u8]) -> Result<Self, String> {
+        let text = Zeroizing::new(crate::input::decode_text(bytes)?);
+        let damaged = |error: serde_json::Error| {
+            let what = if error.is_eof() {
+                "cut short"
+            } else {
+                "damaged"
+            };
+            format!(
+                "it is {what} at line {}, column {}: restore it from a backup, or delete it to \
+                 start with new keys and counters",
+                error.line(),
+                error.column()
+            )
+        };
+        match serde_json::from_str::<Header>(&text)
+            .map_err(damaged)?
+            .version
+        {
+            VERSION => serde_json::from_str(&text).map_err(damaged),
+            version => Err(format!(
+                "it has format version {version}, and this release reads version {VERSION}: use a newer release"
+            )),
+        }
+    }
+}

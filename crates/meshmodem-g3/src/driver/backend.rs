@@ -1,0 +1,139 @@
+//! What a G3 vendor provides.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::future::ready;
+use std::sync::Arc;
+
+use meshmodem_core::driver::{Catalogue, GroupKeys, Registers};
+use meshmodem_core::{Error, Eui64, Info, Key, Network, PanId, Result, ShortAddress};
+
+use super::{Inbox, Setup};
+
+/// What is fixed about an open modem.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Profile {
+    /// What it is. Capabilities that follow from G3 or from the catalogue are added for it.
+    ///
+    /// With [`REFUSE_BEFOREHAND`](meshmodem_core::Capabilities::REFUSE_BEFOREHAND) the host
+    /// allocates addresses and holds the group keys; without it the modem does.
+    pub info: Info,
+    /// Its attributes.
+    pub catalogue: Catalogue,
+    /// How it is set up.
+    pub setup: Setup,
+    /// Whether the host must carry macFrameCounter, and adpLoadSeqNumber if it has that, over resets.
+    pub keeps_counters: bool,
+}
+
+impl Profile {
+    /// A modem whose counters the host keeps.
+    pub fn new(info: Info, catalogue: Catalogue, setup: Setup) -> Self {
+        Self {
+            info,
+            catalogue,
+            setup,
+            keeps_counters: true,
+        }
+    }
+}
+
+/// Whether [`Backend::initialize`] may leave the modem's stack running.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Restart {
+    /// A modem that is set up rightly and in no network stays as it is, with the attributes
+    /// that an earlier process gave it. So may a coordinator whose keys a restart would lose.
+    IfNeeded,
+    /// The stack restarts, with its attributes at their defaults.
+    Always,
+}
+
+/// Whether the devices of an earlier run can be in the network that has started.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Started {
+    /// It has the keys that it was given, or was still running.
+    WithKnownKeys,
+    /// The modem has made keys of its own.
+    WithNewKeys,
+}
+
+/// A device, as a coordinator's modem needs to know it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Member {
+    /// Its extended address.
+    pub eui64: Eui64,
+    /// Its short address.
+    pub address: ShortAddress,
+    /// Its own key, or else the network's.
+    pub psk: Key,
+}
+
+/// A vendor's messages for the primitives of G.9903.
+///
+/// Initializing, scanning, joining, starting, leaving and rekeying never overlap each other and
+/// are never cancelled. Anything else can come at any time.
+pub trait Backend: Registers + Debug + Send + Sync + 'static {
+    /// Passes what the modem reports to `inbox`, from here on.
+    fn observe(&self, inbox: Inbox) -> Result<()>;
+
+    /// Makes the modem idle, with its role, band, address and key.
+    fn initialize(&self, restart: Restart) -> impl Future<Output = Result<()>> + Send;
+
+    /// Scans, and returns every beacon in any order, with its agent. Hearing none is no error.
+    fn discover(&self, seconds: u8) -> impl Future<Output = Result<Vec<Network>>> + Send;
+
+    /// Joins through the network's agent, and returns the address given.
+    fn join(&self, network: &Network) -> impl Future<Output = Result<ShortAddress>> + Send;
+
+    /// Tells the coordinator that this device leaves. [`Backend::initialize`] follows.
+    fn leave(&self) -> impl Future<Output = Result<()>> + Send;
+
+    /// Starts a network with both of these keys, if the modem takes keys.
+    fn start(
+        &self,
+        pan_id: PanId,
+        keys: &GroupKeys,
+    ) -> impl Future<Output = Result<Started>> + Send;
+
+    /// Sends an IPv6 packet, secured and with route discovery, and returns on its confirmation.
+    fn send(&self, packet: Vec<u8>) -> impl Future<Output = Result<()>> + Send;
+
+    /// Answers [`Inbox::join_requested`]: `None` declines. The modem must ask again next time.
+    fn answer(
+        &self,
+        _device: Eui64,
+        _grant: Option<&Member>,
+    ) -> impl Future<Output = Result<()>> + Send {
+        ready(Ok(()))
+    }
+
+    /// Removes a device from the network.
+    fn kick(&self, member: &Member) -> impl Future<Output = Result<()>> + Send;
+
+    /// Moves the network to the standby key, in the other slot. Returns whom it could not reach.
+    fn rekey(
+        &self,
+        _keys: &GroupKeys,
+        _members: &[Member],
+    ) -> impl Future<Output = Result<Vec<Eui64>>> + Send {
+        ready(Err(Error::unsupported("change the group key")))
+    }
+
+    /// The nodes on the way to `to`, ending with it, each with its link cost if that is known.
+    fn discover_path(
+        &self,
+        to: ShortAddress,
+    ) -> impl Future<Output = Result<Vec<(ShortAddress, Option<u8>)>>> + Send;
+
+    /// Asks whether the modem is alive. One that has lost its set-up gives
+    /// [`ErrorKind::ModemReset`](meshmodem_core::ErrorKind::ModemReset).
+    fn check(&self) -> impl Future<Output = Result<()>> + Send;
+
+    /// Releases the port.
+    fn close(&self) -> impl Future<Output = ()> + Send;
+
+    /// The vendor's typed client.
+    fn client(&self) -> Arc<dyn Any + Send + Sync>;
+}

@@ -1,0 +1,125 @@
+//! Carrying the frame counter and LOADng's sequence number over resets.
+//!
+//! Receivers drop a frame whose counter has fallen, and only they are told. So a bound above
+//! each is stored before it can be reached, and a modem that may have restarted goes on from there.
+
+use meshmodem_core::{Error, ErrorKind, Result};
+
+use super::Backend;
+use super::node::Node;
+use crate::attributes::{ADP_LOAD_SEQ_NUMBER, MAC_FRAME_COUNTER};
+
+/// How far ahead the frame counter's bound is stored; it is renewed at half of that. Half is over
+/// a minute of the shortest frames, and the whole allows for 260,000 restarts.
+const FRAME_WINDOW: u32 = 16_384;
+/// The same for the sequence number, which wraps.
+const SEQUENCE_WINDOW: u16 = 1024;
+
+#[derive(Clone, Copy, Debug)]
+struct Counts {
+    frame: u32,
+    sequence: Option<u16>,
+}
+
+/// The least that the live frame counter can be, unless the modem has restarted.
+#[derive(Debug, Default)]
+pub(super) struct Floor(tokio::sync::Mutex<u32>);
+
+impl<B: Backend> Node<B> {
+    /// Before a restart: the modem may have counted on while no host was there.
+    pub(super) async fn rescue_counters(&self) -> Result<()> {
+        if !self.profile.keeps_counters {
+            return Ok(());
+        }
+        let mut floor = self.floor.0.lock().await;
+        match self.live_counts().await {
+            Ok(live) if live.frame > 0 => self.stay_ahead_of(live).await?,
+            Err(error) if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::LinkDown) => {
+                return Err(error);
+            }
+            // A modem that is not set up has no counters.
+            Ok(_) | Err(_) => {}
+        }
+        *floor = self.bounds().frame;
+        Ok(())
+    }
+
+    /// Before entering a network.
+    pub(super) async fn restore_counters(&self) -> Result<()> {
+        if !self.profile.keeps_counters {
+            return Ok(());
+        }
+        let mut floor = self.floor.0.lock().await;
+        let (live, bounds) = (self.live_counts().await?, self.bounds());
+        let next = match live.frame < *floor {
+            true => Counts {
+                frame: bounds.frame,
+                sequence: live.sequence.map(|live| bounds.sequence.unwrap_or(live)),
+            },
+            false => live,
+        };
+        self.stay_ahead_of(next).await?;
+        if next.frame != live.frame {
+            // The frame counter goes last, since it is what tells whether this has been done.
+            if let Some(sequence) = next.sequence {
+                self.write(ADP_LOAD_SEQ_NUMBER, sequence).await?;
+            }
+            self.write(MAC_FRAME_COUNTER, next.frame).await?;
+        }
+        *floor = next.frame;
+        Ok(())
+    }
+
+    /// While in a network.
+    pub(super) async fn follow_counters(&self) -> Result<()> {
+        if !self.profile.keeps_counters {
+            return Ok(());
+        }
+        let _in_turn = self.floor.0.lock().await;
+        self.stay_ahead_of(self.live_counts().await?).await
+    }
+
+    async fn live_counts(&self) -> Result<Counts> {
+        let frame = self.read(MAC_FRAME_COUNTER).await?;
+        let sequence = match self.read(ADP_LOAD_SEQ_NUMBER).await {
+            Err(error) if error.kind() == ErrorKind::Unsupported => None,
+            other => Some(other?),
+        };
+        Ok(Counts { frame, sequence })
+    }
+
+    fn bounds(&self) -> Counts {
+        self.context.saved.read(|stored| Counts {
+            frame: stored.frame_counter.unwrap_or(0),
+            sequence: stored.load_sequence,
+        })
+    }
+
+    /// Returns once bounds well above `counts` are stored.
+    async fn stay_ahead_of(&self, counts: Counts) -> Result<()> {
+        let bounds = self.bounds();
+        let ahead = counts.frame.checked_add(FRAME_WINDOW).ok_or_else(|| {
+            let message =
+                "the frame counter is used up: start a new network, with a new state file";
+            Error::new(ErrorKind::Storage, message)
+        })?;
+        let frame = (bounds.frame < ahead - FRAME_WINDOW / 2).then_some(ahead);
+        // One that is far behind its bound has been reset, and must not pull the bound back.
+        let sequence = counts.sequence.filter(|&live| {
+            let is_near =
+                |bound: u16| live.wrapping_add(SEQUENCE_WINDOW / 2).wrapping_sub(bound) < 0x4000;
+            bounds.sequence.is_none_or(is_near)
+        });
+        if frame.is_none() && sequence.is_none() {
+            // An earlier write of these bounds may have failed.
+            return self.context.saved.retry().await;
+        }
+        let stored = self.context.saved.commit(|stored| {
+            stored.frame_counter = frame.or(stored.frame_counter);
+            stored.load_sequence = sequence
+                .map(|live| live.wrapping_add(SEQUENCE_WINDOW))
+                .or(stored.load_sequence);
+        });
+        stored.await
+    }
+}

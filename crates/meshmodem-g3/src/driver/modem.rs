@@ -1,0 +1,230 @@
+//! The trait, on a node.
+
+use std::any::Any;
+use std::net::Ipv6Addr;
+use std::sync::{Arc, Weak};
+
+use meshmodem_core::driver::{self, Context, detach};
+use meshmodem_core::{
+    Attribute, AttributeRef, Capabilities, Counters, Departure, Error, ErrorKind, Eui64, Events,
+    Hop, Info, Membership, MeshModem, Network, Peer, PeerInfo, Ping, Pong, RawSocket, Result, Scan,
+    Start, State, UdpSocket, Value, async_trait,
+};
+use parking_lot::Mutex;
+
+use super::chores::Chores;
+use super::node::Node;
+use super::roster::Roster;
+use super::{Backend, Inbox, Profile, Restart};
+use crate::address::{link_local, short_address, usable_pan_id};
+use crate::attributes::ADP_GROUP_TABLE;
+
+/// Sets the modem up, and attaches it to the context's hub. On failure it closes the backend.
+pub async fn open<B: Backend>(
+    backend: B,
+    mut profile: Profile,
+    context: Context,
+) -> Result<Arc<dyn MeshModem>> {
+    let has_groups = profile.catalogue.find(&ADP_GROUP_TABLE.into()).is_some();
+    let info = &mut profile.info;
+    info.pan_id = context.config.pan_id.map(usable_pan_id);
+    info.capabilities |= Capabilities::RAW_IPV6
+        | Capabilities::PATH_DISCOVERY
+        | Capabilities::REFUSAL_EVENTS
+        | Capabilities::ADMIT_ANY;
+    info.capabilities
+        .set(Capabilities::MULTICAST_GROUPS, has_groups);
+
+    let node = Arc::new_cyclic(|node| Node {
+        backend,
+        profile,
+        procedure: Default::default(),
+        floor: Default::default(),
+        roster: Mutex::new(context.saved.read(Roster::new)),
+        chores: Chores::new(node),
+        data: Default::default(),
+        context,
+    });
+    let weak: Weak<Node<B>> = Arc::downgrade(&node);
+    let inbox = Inbox {
+        node: weak.clone(),
+        hub: node.hub().clone(),
+    };
+    let ready = node.initialize(Restart::IfNeeded).await.and_then(|()| {
+        node.hub().attach(weak);
+        node.backend
+            .observe(inbox)
+            .inspect_err(|error| node.hub().down(error.clone()))
+    });
+    if let Err(error) = ready {
+        node.backend.close().await;
+        return Err(error);
+    }
+    Ok(Arc::new(Modem(node)))
+}
+
+#[derive(Debug)]
+struct Modem<B>(Arc<Node<B>>);
+
+impl<B: Backend> Modem<B> {
+    /// Runs a procedure in its turn and to its end.
+    async fn procedure<T, F>(&self, run: impl FnOnce(Arc<Node<B>>) -> F) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send + 'static,
+    {
+        self.0.hub().require_up()?;
+        // A caller that is cancelled while it waits here has no effect.
+        let turn = self.0.procedure.clone().lock_owned().await;
+        self.0.hub().require_up()?;
+        let (node, procedure) = (self.0.clone(), run(self.0.clone()));
+        detach(async move {
+            let outcome = node.watch(procedure.await);
+            drop(turn);
+            outcome
+        })
+        .await
+    }
+}
+
+#[async_trait]
+impl<B: Backend> MeshModem for Modem<B> {
+    fn info(&self) -> Info {
+        self.0.profile.info.clone()
+    }
+
+    fn state(&self) -> State {
+        self.0.hub().state()
+    }
+
+    fn events(&self) -> Events {
+        self.0.hub().events()
+    }
+
+    fn counters(&self) -> Counters {
+        self.0.hub().tally().read()
+    }
+
+    async fn discover(&self, scan: Scan) -> Result<Vec<Network>> {
+        self.procedure(|node| async move { node.discover(&scan).await })
+            .await
+    }
+
+    async fn join(&self, network: &Network) -> Result<Membership> {
+        let network = network.clone();
+        self.procedure(|node| async move { node.join(&network).await })
+            .await
+    }
+
+    async fn start_network(&self, start: Start) -> Result<Membership> {
+        self.procedure(|node| async move { node.start(&start).await })
+            .await
+    }
+
+    async fn connect(&self) -> Result<Membership> {
+        if !self.0.profile.setup.coordinator {
+            self.0.require_key()?;
+        }
+        driver::connect(self).await
+    }
+
+    async fn leave(&self) -> Result<()> {
+        self.procedure(|node| async move { node.leave().await })
+            .await
+    }
+
+    async fn bind(&self, port: u16) -> Result<UdpSocket> {
+        self.0.hub().bind(port).await
+    }
+
+    async fn ping(&self, ping: Ping) -> Result<Pong> {
+        self.0.ping(&ping).await
+    }
+
+    fn attributes(&self) -> Arc<[Attribute]> {
+        self.0.profile.catalogue.attributes()
+    }
+
+    async fn get(&self, attribute: AttributeRef) -> Result<Value> {
+        self.0.hub().require_up()?;
+        self.0.watch(
+            self.0
+                .profile
+                .catalogue
+                .get(&self.0.backend, attribute)
+                .await,
+        )
+    }
+
+    async fn set(&self, attribute: AttributeRef, value: Value) -> Result<()> {
+        self.0.hub().require_up()?;
+        self.0.watch(
+            self.0
+                .profile
+                .catalogue
+                .set(&self.0.backend, attribute, value)
+                .await,
+        )
+    }
+
+    async fn admit(&self, peer: Peer) -> Result<()> {
+        self.0.admit(peer).await
+    }
+
+    async fn kick(&self, peer: Eui64) -> Result<()> {
+        let node = self.0.clone();
+        detach(async move { node.kick(peer).await }).await
+    }
+
+    async fn peers(&self) -> Result<Vec<PeerInfo>> {
+        self.0.peers()
+    }
+
+    async fn reset(&self) -> Result<()> {
+        self.procedure(|node| async move { node.start_over(Departure::Voluntary).await })
+            .await
+    }
+
+    async fn close(&self) -> Result<()> {
+        self.0
+            .hub()
+            .down(Error::new(ErrorKind::Closed, "the modem has been closed"));
+        self.0.backend.close().await;
+        // A procedure under way fails now, and must be over before another driver has the hub.
+        drop(self.0.procedure.lock().await);
+        self.0.context.saved.flush().await
+    }
+
+    async fn check(&self) -> Result<()> {
+        self.0.hub().require_up()?;
+        self.0.watch(self.0.check().await)
+    }
+
+    async fn bind_raw(&self) -> Result<RawSocket> {
+        self.0.hub().bind_raw()
+    }
+
+    async fn discover_path(&self, to: Ipv6Addr) -> Result<Vec<Hop>> {
+        let pan_id = self.0.hub().membership()?.pan_id;
+        let to = short_address(to).ok_or_else(|| {
+            Error::new(
+                ErrorKind::InvalidArgument,
+                format!("{to} is not the address of a G3 node"),
+            )
+        })?;
+        let path = self.0.watch(self.0.backend.discover_path(to).await)?;
+        Ok(path
+            .into_iter()
+            .map(|(address, cost)| Hop::new(link_local(pan_id, address), cost))
+            .collect())
+    }
+
+    async fn rekey(&self) -> Result<Vec<Eui64>> {
+        self.procedure(|node| async move { node.rekey().await })
+            .await
+    }
+
+    fn any_client(&self) -> Option<Arc<dyn Any + Send + Sync>> {
+        Some(self.0.backend.client())
+    }
+}

@@ -1,0 +1,166 @@
+//! A coordinator's devices and their addresses.
+//!
+//! A listed device has the lowest free address, stored before it is used. One that is let in by
+//! `admit = "any"` is only offered an address, which becomes a lease once it has proved its key:
+//! failed attempts then cost neither addresses nor writes. That address follows from its EUI-64,
+//! so it is unlikely to go to another device even if a crash loses the lease.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+
+use meshmodem_core::driver::{Lease, Stored};
+use meshmodem_core::{Eui64, LinkQuality, ShortAddress};
+
+/// Addresses above this are multicast.
+const LAST_ADDRESS: u16 = 0x7fff;
+/// How many devices without a lease can be authenticating at once.
+const MAX_OFFERS: usize = 256;
+
+/// An index of the stored leases, and what is known of them only while running.
+#[derive(Debug, Default)]
+pub(super) struct Roster {
+    holders: HashMap<ShortAddress, Eui64>,
+    offers: VecDeque<(Eui64, ShortAddress)>,
+    links: HashMap<Eui64, LinkQuality>,
+    /// Seen to leave, so that a late packet does not bring them back.
+    departed: HashSet<Eui64>,
+    /// No address below this is free.
+    lowest_free: u16,
+}
+
+impl Roster {
+    pub(super) fn new(stored: &Stored) -> Self {
+        Self {
+            holders: stored
+                .leases
+                .iter()
+                .map(|(&eui64, lease)| (lease.address, eui64))
+                .collect(),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn holder(&self, address: ShortAddress) -> Option<Eui64> {
+        self.holders.get(&address).copied()
+    }
+
+    fn free_from(&self, start: u16) -> Option<ShortAddress> {
+        let start = start.clamp(1, LAST_ADDRESS);
+        let is_free = |address: &ShortAddress| {
+            !self.holders.contains_key(address)
+                && self.offers.iter().all(|offer| offer.1 != *address)
+        };
+        (start..=LAST_ADDRESS)
+            .chain(1..start)
+            .map(ShortAddress)
+            .find(is_free)
+    }
+
+    /// Gives a listed device a lease, unless it has one or none is left.
+    pub(super) fn lease(&mut self, stored: &mut Stored, device: Eui64) {
+        if !stored.leases.contains_key(&device)
+            && let Some(address) = self.free_from(self.lowest_free)
+        {
+            self.lowest_free = address.0;
+            self.holders.insert(address, device);
+            stored.leases.insert(device, Lease::new(address, false));
+        }
+    }
+
+    /// The device's lease, or else an offer.
+    pub(super) fn address_for(&mut self, stored: &Stored, device: Eui64) -> Option<ShortAddress> {
+        if let Some(address) = self.known_address(stored, device) {
+            return Some(address);
+        }
+        let mixed = u64::from_be_bytes(device.0).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let address = self.free_from(u16::try_from(mixed >> 49).unwrap_or(1))?;
+        if self.offers.len() == MAX_OFFERS {
+            self.offers.pop_front();
+        }
+        self.offers.push_back((device, address));
+        Some(address)
+    }
+
+    pub(super) fn known_address(&self, stored: &Stored, device: Eui64) -> Option<ShortAddress> {
+        let offer = || {
+            self.offers
+                .iter()
+                .find(|offer| offer.0 == device)
+                .map(|offer| offer.1)
+        };
+        stored
+            .leases
+            .get(&device)
+            .map(|lease| lease.address)
+            .or_else(offer)
+    }
+
+    /// Takes the address from whoever holds it, and says who that was if it had joined.
+    pub(super) fn revoke(&mut self, stored: &mut Stored, address: ShortAddress) -> Option<Eui64> {
+        let holder = self.holders.remove(&address)?;
+        self.links.remove(&holder);
+        self.departed.remove(&holder);
+        self.lowest_free = self.lowest_free.min(address.0);
+        stored.leases.remove(&holder)?.joined.then_some(holder)
+    }
+
+    /// The device has joined with an address that nobody else holds.
+    pub(super) fn joined(&mut self, stored: &mut Stored, device: Eui64, address: ShortAddress) {
+        if let Some(old) = stored.leases.insert(device, Lease::new(address, true)) {
+            self.holders.remove(&old.address);
+        }
+        self.holders.insert(address, device);
+        self.offers.retain(|offer| offer.0 != device);
+        self.departed.remove(&device);
+    }
+
+    /// The device is out, but keeps its address. Says whether it was in.
+    pub(super) fn left(&mut self, stored: &mut Stored, device: Eui64) -> bool {
+        stored.leases.get_mut(&device).is_some_and(|lease| {
+            self.links.remove(&device);
+            self.departed.insert(device);
+            std::mem::take(&mut lease.joined)
+        })
+    }
+
+    pub(super) fn has_departed(&self, device: Eui64) -> bool {
+        self.departed.contains(&device)
+    }
+
+    pub(super) fn heard(&mut self, device: Eui64, link: LinkQuality) {
+        self.links.insert(device, link);
+    }
+
+    pub(super) fn link(&self, device: Eui64) -> Option<LinkQuality> {
+        self.links.get(&device).copied()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flood_of_attempts_uses_up_neither_addresses_nor_memory() {
+        let (mut roster, mut stored) = (Roster::default(), Stored::default());
+        for stranger in 0..40_000 {
+            assert!(roster.address_for(&stored, Eui64::from(stranger)).is_some());
+        }
+        assert_eq!((roster.offers.len(), roster.holders.len()), (MAX_OFFERS, 0));
+        roster.lease(&mut stored, Eui64([9; 8]));
+        assert_eq!(stored.leases.len(), 1);
+    }
+
+    #[test]
+    fn leases_are_distinct_and_outlast_a_restart() {
+        let (mut roster, mut stored) = (Roster::default(), Stored::default());
+        roster.lease(&mut stored, Eui64::from(7));
+        let mut roster = Roster::new(&stored);
+        roster.lease(&mut stored, Eui64::from(5));
+        roster.lease(&mut stored, Eui64::from(7));
+        let address = |device| roster.known_address(&stored, Eui64::from(device));
+        assert_eq!(
+            (address(7), address(5)),
+            (Some(ShortAddress(1)), Some(ShortAddress(2)))
+        );
+    }
+}

@@ -1,0 +1,116 @@
+//! Decoding a protocol without knowing its types, for probes and for people.
+
+use std::fmt;
+
+use meshmodem_core::{Error, ErrorKind, Result};
+use meshmodem_wire::framing::Damage;
+use meshmodem_wire::{Decoded, Decoder, Direction, Inspect, Packet, Protocol, Value};
+
+/// A message of any protocol.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Dissected {
+    /// Its name in the vendor's document, or `unknown`.
+    pub name: &'static str,
+    /// Who sent it.
+    pub from: Direction,
+    /// Its fields, with secrets hidden.
+    pub fields: Value,
+    /// Where its frame starts in the stream.
+    pub offset: u64,
+}
+
+type Sink<'a> = &'a mut dyn FnMut(Result<Dissected, Damage>);
+
+trait AnyDecoder: Send {
+    /// Feeds bytes, or with `None` ends the stream.
+    fn feed(&mut self, bytes: Option<&[u8]>, sink: Sink<'_>);
+}
+
+impl<P: Protocol> AnyDecoder for Decoder<P> {
+    fn feed(&mut self, bytes: Option<&[u8]>, sink: Sink<'_>) {
+        let forward = |decoded: Result<Decoded<'_, P>, Damage>| {
+            sink(decoded.map(|Decoded { packet, frame }| Dissected {
+                name: packet.declaration().name,
+                from: packet.declaration().from,
+                fields: packet.inspect(),
+                offset: frame.offset,
+            }));
+        };
+        match bytes {
+            Some(bytes) => self.push(bytes, forward),
+            None => self.flush(forward),
+        }
+    }
+}
+
+/// A streaming decoder of one protocol, in both directions.
+pub struct Dissector(Box<dyn AnyDecoder>);
+
+impl Dissector {
+    /// Feeds bytes, which may be split anywhere.
+    pub fn push(&mut self, bytes: &[u8], mut sink: impl FnMut(Result<Dissected, Damage>)) {
+        self.0.feed(Some(bytes), &mut sink);
+    }
+
+    /// Ends the stream, and reports what is left of it.
+    pub fn finish(&mut self, mut sink: impl FnMut(Result<Dissected, Damage>)) {
+        self.0.feed(None, &mut sink);
+    }
+}
+
+impl fmt::Debug for Dissector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Dissector")
+    }
+}
+
+/// A protocol, as far as recognising and decoding it goes.
+#[derive(Clone, Debug)]
+pub struct Syntax {
+    greeting: Vec<u8>,
+    dissector: fn(&[&str]) -> Result<Dissector>,
+}
+
+impl Syntax {
+    /// The protocol in which `greeting` is a harmless request that a modem answers in any state.
+    pub fn new<P: Protocol>(greeting: &Packet<P>) -> Self {
+        Self {
+            greeting: greeting.encode(&P::Dialect::default()).unwrap_or_default(),
+            dissector: dissector::<P>,
+        }
+    }
+
+    /// The frame of that request.
+    pub fn greeting(&self) -> &[u8] {
+        &self.greeting
+    }
+
+    /// A decoder. `modes` are words for layouts that the bytes alone cannot tell.
+    pub fn dissector(&self, modes: &[&str]) -> Result<Dissector> {
+        (self.dissector)(modes)
+    }
+}
+
+fn dissector<P: Protocol>(modes: &[&str]) -> Result<Dissector> {
+    let mut dialect = P::Dialect::default();
+    for word in modes {
+        let Some((_, apply)) = P::MODES
+            .iter()
+            .find(|mode| mode.0.eq_ignore_ascii_case(word))
+        else {
+            let known: Vec<&str> = P::MODES.iter().map(|mode| mode.0).collect();
+            let remedy = if known.is_empty() {
+                "it needs none".into()
+            } else {
+                format!("use {}", known.join(", "))
+            };
+            return Err(Error::new(
+                ErrorKind::InvalidArgument,
+                format!("{} has no mode {word:?}: {remedy}", P::NAME),
+            ));
+        };
+        apply(&mut dialect);
+    }
+    Ok(Dissector(Box::new(Decoder::<P>::new(dialect))))
+}

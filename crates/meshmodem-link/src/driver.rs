@@ -1,0 +1,41 @@
+//! What `open()` needs of a vendor.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use meshmodem_core::driver::Context;
+use meshmodem_core::{Config, MeshModem, Result, async_trait};
+
+use crate::{Port, Syntax};
+
+/// A vendor's driver.
+#[async_trait]
+pub trait Driver: Debug + Send + Sync {
+    /// The vendor's name in URLs, in lower case.
+    fn name(&self) -> &'static str;
+
+    /// The baud rate that its modems usually have.
+    fn baud(&self) -> u32;
+
+    /// Its own configuration keys, which it reads from [`Config::options`].
+    fn keys(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// How to recognise and decode its protocol.
+    fn syntax(&self) -> Option<Syntax> {
+        None
+    }
+
+    /// Refuses a configuration that cannot work, before the port is opened.
+    fn validate(&self, _config: &Config) -> Result<()> {
+        Ok(())
+    }
+
+    /// Sets the modem up from whatever state it was left in, and attaches it to the context's hub.
+    ///
+    /// When the modem restarts or the port is lost, the driver tells the hub that it is down,
+    /// and is then finished: recovery closes it and calls this again. Closing it releases the
+    /// port, and leaves the context open.
+    async fn open(&self, port: Port, context: Context) -> Result<Arc<dyn MeshModem>>;
+}
