@@ -1,1 +1,62 @@
-//! The facade.
+//! Smart-grid modems of different vendors behind one trait, [`MeshModem`].
+//!
+//! An application is written once. Changing the modem changes one line of its [`Config`].
+//! Nothing here has run on hardware yet, only against an emulator of the vendors' documents.
+//!
+//! ```
+//! # #[tokio::main(flavor = "current_thread", start_paused = true)]
+//! # async fn main() -> meshmodem::Result<()> {
+//! let config = meshmodem::Config::parse(r#"
+//!     modem = "cpx3+sim:"     # or "cpx3:///dev/ttyUSB0", "j11:COM3", "usi+tcp://bridge:4000"
+//!     credentials.psk = "000102030405060708090a0b0c0d0e0f"
+//! "#)?;
+//! let modem = meshmodem::open(&config).await?;
+//! let network = modem.connect().await?;
+//! let socket = modem.bind(61616).await?;
+//! socket.send_to(b"hello", (network.coordinator, 61616)).await?;
+//! assert_eq!(socket.recv_from().await?.payload, b"hello");
+//! modem.close().await
+//! # }
+//! ```
+//!
+//! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. `sim` adds the emulator. All
+//! are on by default.
+
+mod drivers;
+#[cfg(feature = "sim")]
+mod emulated;
+mod opener;
+mod probe;
+mod recovery;
+mod source;
+
+use std::sync::Arc;
+
+pub use meshmodem_core::*;
+#[cfg(feature = "cpx3")]
+pub use meshmodem_cpx3 as cpx3;
+pub use meshmodem_g3::attributes;
+#[cfg(feature = "j11")]
+pub use meshmodem_j11 as j11;
+pub use meshmodem_link as link;
+#[cfg(feature = "plcsuite")]
+pub use meshmodem_plcsuite as plcsuite;
+#[cfg(feature = "sim")]
+pub use meshmodem_sim as sim;
+#[cfg(feature = "usi")]
+pub use meshmodem_usi as usi;
+pub use opener::Opener;
+pub use probe::{Answerer, Probed};
+
+/// Opens the modem that `config` names, ready to [connect](MeshModem::connect).
+///
+/// Unless `recovery` is off, the modem then looks after itself: it is reopened, set up and
+/// rejoined whenever that is needed, and sockets and subscribers carry on. [`Opener`] has more choices.
+pub async fn open(config: &Config) -> Result<Arc<dyn MeshModem>> {
+    Opener::new().open(config).await
+}
+
+/// Finds the protocol and baud rate that answer on a port, with harmless requests only.
+pub async fn probe(port: &config::Transport) -> Result<Probed> {
+    Opener::new().probe(port).await
+}

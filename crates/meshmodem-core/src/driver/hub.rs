@@ -112,6 +112,19 @@ impl Hub {
         }
     }
 
+    /// Replaces the error of a call whose driver was closed under it with the reason for that.
+    pub fn explain<T>(&self, outcome: Result<T>) -> Result<T> {
+        outcome.map_err(|error| match error.kind() {
+            ErrorKind::Closed => self.0.status.lock().outage.clone(),
+            _ => error,
+        })
+    }
+
+    /// Whether [`Hub::close`] has been called.
+    pub fn is_closed(&self) -> bool {
+        self.0.status.lock().events.is_none()
+    }
+
     /// The membership, or why there is none.
     pub fn membership(&self) -> Result<Membership> {
         if let State::Joined(membership) = self.state() {
@@ -326,7 +339,7 @@ impl Hub {
                 .tally()
                 .count(|counters| &mut counters.datagrams_failed),
         }
-        outcome
+        self.explain(outcome)
     }
 
     pub(crate) fn sockets(&self) -> MutexGuard<'_, Sockets> {
