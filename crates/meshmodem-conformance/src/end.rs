@@ -1,0 +1,292 @@
+//! An open modem and its sockets, with the steps that scenarios share.
+
+use std::fmt;
+use std::net::{Ipv6Addr, SocketAddrV6};
+use std::sync::Arc;
+
+use meshmodem_core::{
+    Capabilities, Datagram, Departure, ErrorKind, Eui64, Event, Events, Membership, MeshModem,
+    Network, PanId, Peer, Scan, State, UdpSocket,
+};
+use tokio::sync::Mutex;
+use tokio::time::timeout;
+
+use crate::Seat;
+use crate::check::{ARRIVAL, QUIET, Stop, Subject, Verdict, within};
+
+/// Ports that 6LoWPAN compresses, and no modem reserves.
+pub(crate) const PORT: u16 = 61616;
+pub(crate) const OTHER_PORT: u16 = 61617;
+
+/// An open modem, with its events since it was opened.
+#[derive(Clone)]
+pub(crate) struct End {
+    pub(crate) seat: Seat,
+    pub(crate) modem: Arc<dyn MeshModem>,
+    events: Arc<Mutex<Events>>,
+}
+
+impl fmt::Display for End {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.seat.fmt(f)
+    }
+}
+
+impl Subject for End {}
+
+impl End {
+    pub(crate) fn new(seat: Seat, modem: Arc<dyn MeshModem>) -> Self {
+        Self {
+            seat,
+            events: Arc::new(Mutex::new(modem.events())),
+            modem,
+        }
+    }
+
+    pub(crate) fn eui64(&self) -> Eui64 {
+        self.modem.info().eui64
+    }
+
+    pub(crate) fn claims(&self, capability: Capabilities) -> bool {
+        self.modem.info().capabilities.contains(capability)
+    }
+
+    pub(crate) fn is(&self, when: &str, state: State) -> Verdict {
+        self.same(&format!("state {when}"), state, self.modem.state())
+    }
+
+    pub(crate) fn membership(&self) -> Verdict<Membership> {
+        match self.modem.state() {
+            State::Joined(membership) => Ok(membership),
+            state => Err(Stop::mismatch(
+                self.step("state"),
+                "Joined",
+                format_args!("{state:?}"),
+            )),
+        }
+    }
+
+    pub(crate) fn address(&self) -> Verdict<Ipv6Addr> {
+        Ok(self.membership()?.address)
+    }
+
+    pub(crate) async fn connect(&self) -> Verdict<Membership> {
+        let membership = self.does("connect", self.modem.connect()).await?;
+        self.is("after connect", State::Joined(membership))?;
+        Ok(membership)
+    }
+
+    /// Connects, and waits until the coordinator knows.
+    pub(crate) async fn connect_to(&self, coordinator: &Self) -> Verdict<Membership> {
+        let membership = self.connect().await?;
+        coordinator.sees_join(self).await?;
+        Ok(membership)
+    }
+
+    pub(crate) async fn scan(&self) -> Verdict<Vec<Network>> {
+        self.does("scan", self.modem.discover(Scan::default()))
+            .await
+    }
+
+    /// The network with this id, which a scan must have listed once.
+    pub(crate) fn pick(&self, found: &[Network], pan_id: PanId) -> Verdict<Network> {
+        let mut matching = found.iter().filter(|network| network.pan_id == pan_id);
+        match (matching.next(), matching.next()) {
+            (Some(network), None) => Ok(network.clone()),
+            _ => Err(Stop::mismatch(
+                self.step("scan"),
+                format_args!("PAN {pan_id} once"),
+                format_args!("{found:?}"),
+            )),
+        }
+    }
+
+    pub(crate) async fn leave(&self) -> Verdict {
+        self.does("leave", self.modem.leave()).await?;
+        self.is("after leave", State::Idle)
+    }
+
+    pub(crate) async fn reset(&self) -> Verdict {
+        self.does("reset", self.modem.reset()).await?;
+        self.is("after reset", State::Idle)
+    }
+
+    pub(crate) async fn close(&self) -> Verdict {
+        self.does("close", self.modem.close()).await?;
+        self.is("after close", State::Down)
+    }
+
+    pub(crate) async fn admit(&self, peer: Peer) -> Verdict {
+        self.does("admit", self.modem.admit(peer)).await
+    }
+
+    /// Kicks a device that has joined, and waits until both know.
+    pub(crate) async fn kick(&self, device: &Self) -> Verdict {
+        self.does("kick", self.modem.kick(device.eui64())).await?;
+        self.sees(Event::PeerLeft(device.eui64(), Departure::Kicked))
+            .await?;
+        device.sees(Event::Left(Departure::Kicked)).await?;
+        device.is("after a kick", State::Idle)
+    }
+
+    pub(crate) async fn has_peers(&self, devices: &[&Self]) -> Verdict {
+        let peers = self.does("peers", self.modem.peers()).await?;
+        let seen = peers.iter().map(|peer| (peer.eui64, peer.address));
+        let expected = devices
+            .iter()
+            .map(|each| Ok((each.eui64(), each.address()?)));
+        let expected: Vec<_> = expected.collect::<Verdict<_>>()?;
+        self.same("peers", expected, seen.collect())
+    }
+
+    /// Waits for an event, passing over others.
+    pub(crate) async fn awaits(&self, expected: &str, wanted: impl Fn(&Event) -> bool) -> Verdict {
+        let (mut events, mut others) = (self.events.lock().await, Vec::new());
+        let search = async {
+            while let Some(event) = events.recv().await {
+                if wanted(&event) {
+                    return true;
+                }
+                others.extend((!matches!(event, Event::Vendor(_))).then_some(event));
+            }
+            false
+        };
+        let found = timeout(ARRIVAL, search).await == Ok(true);
+        self.holds("events", expected, found, &others)
+    }
+
+    pub(crate) async fn sees(&self, event: Event) -> Verdict {
+        self.awaits(&format!("{event:?}"), |seen| *seen == event)
+            .await
+    }
+
+    pub(crate) async fn sees_join(&self, device: &Self) -> Verdict {
+        let (eui64, address) = (device.eui64(), device.address()?);
+        let joined = |event: &Event| matches!(event, Event::PeerJoined(peer) if (peer.eui64, peer.address) == (eui64, address));
+        self.awaits(&format!("PeerJoined of {eui64} as {address}"), joined)
+            .await
+    }
+
+    /// The unread events, and those of the next few seconds, without the vendor's own.
+    pub(crate) async fn recent_events(&self) -> Vec<Event> {
+        let mut recent = drain(&mut *self.events.lock().await).await;
+        recent.retain(|event| !matches!(event, Event::Vendor(_)));
+        recent
+    }
+
+    pub(crate) async fn bind(&self, port: u16) -> Verdict<Port> {
+        let socket = self.does("bind", self.modem.bind(port)).await?;
+        Ok(Port {
+            end: self.clone(),
+            socket,
+        })
+    }
+
+    /// Whether the modem claims the capability. If it does not, `call` must be unsupported.
+    pub(crate) async fn offers<T>(
+        &self,
+        capability: Capabilities,
+        call: impl Future<Output = meshmodem_core::Result<T>>,
+    ) -> Verdict<bool> {
+        if !self.claims(capability) {
+            let what = format!("a call that needs {}, unclaimed", name(capability));
+            self.refuses(&what, &[ErrorKind::Unsupported], call).await?;
+        }
+        Ok(self.claims(capability))
+    }
+}
+
+/// Skips the scenario unless a modem has offered the capability.
+pub(crate) fn require(offered: bool, capability: Capabilities) -> Verdict {
+    let skip = || Stop::Skipped(format!("{} is not claimed", name(capability)));
+    offered.then_some(()).ok_or_else(skip)
+}
+
+fn name(capability: Capabilities) -> String {
+    capability.iter_names().map(|(name, _)| name).collect()
+}
+
+/// What a subscriber gets within a few seconds.
+pub(crate) async fn drain(events: &mut Events) -> Vec<Event> {
+    let mut seen = Vec::new();
+    let collect = async {
+        while let Some(event) = events.recv().await {
+            seen.push(event);
+        }
+    };
+    _ = timeout(QUIET, collect).await;
+    seen
+}
+
+/// A bound socket.
+pub(crate) struct Port {
+    pub(crate) end: End,
+    pub(crate) socket: UdpSocket,
+}
+
+impl Port {
+    pub(crate) fn address(&self) -> Verdict<SocketAddrV6> {
+        Ok(self.at(self.end.address()?))
+    }
+
+    /// This port at another address, such as a group's.
+    pub(crate) fn at(&self, address: Ipv6Addr) -> SocketAddrV6 {
+        SocketAddrV6::new(address, self.socket.port(), 0, 0)
+    }
+
+    pub(crate) async fn send(&self, payload: &[u8], to: SocketAddrV6) -> Verdict {
+        let what = format!("sending {} bytes to {to}", payload.len());
+        let sent = self.end.does(&what, self.socket.send_to(payload, to));
+        sent.await.map(drop)
+    }
+
+    pub(crate) async fn receive(&self) -> Verdict<Datagram> {
+        let next = self.end.does("receive", self.socket.recv_from());
+        within(ARRIVAL, &self.end.step("a datagram"), next).await?
+    }
+
+    /// The next datagram must be this one.
+    pub(crate) async fn gets(
+        &self,
+        payload: &[u8],
+        from: SocketAddrV6,
+        to: SocketAddrV6,
+    ) -> Verdict {
+        let (end, datagram) = (&self.end, self.receive().await?);
+        end.same("datagram's length", payload.len(), datagram.payload.len())?;
+        let pairs = payload.iter().zip(&datagram.payload).enumerate();
+        for (at, (sent, received)) in pairs.filter(|(_, (sent, received))| sent != received) {
+            end.same(&format!("datagram's byte {at}"), sent, received)?;
+        }
+        end.same("datagram's source", from, datagram.from)?;
+        end.same("datagram's destination", to, datagram.to)?;
+        end.same("datagrams missed", 0, datagram.missed)
+    }
+
+    pub(crate) async fn gets_nothing(&self, when: &str) -> Verdict {
+        let seen = timeout(QUIET, self.socket.recv_from()).await.ok();
+        self.end.holds(when, "no datagram", seen.is_none(), &seen)
+    }
+
+    /// Sends to `to`, and `receiver` must get just that.
+    pub(crate) async fn reaches_at(
+        &self,
+        receiver: &Self,
+        to: SocketAddrV6,
+        payload: &[u8],
+    ) -> Verdict {
+        self.send(payload, to).await?;
+        receiver.gets(payload, self.address()?, to).await
+    }
+
+    pub(crate) async fn reaches(&self, receiver: &Self, payload: &[u8]) -> Verdict {
+        self.reaches_at(receiver, receiver.address()?, payload)
+            .await
+    }
+
+    /// Sends the payload there and back.
+    pub(crate) async fn exchange(&self, other: &Self, payload: &[u8]) -> Verdict {
+        self.reaches(other, payload).await?;
+        other.reaches(self, payload).await
+    }
+}

@@ -1,0 +1,87 @@
+//! Running one scenario.
+
+use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+
+use crate::Rig;
+use crate::check::{Stop, Verdict, within};
+use crate::stage::Stage;
+
+/// No scenario takes this long unless several of its calls come close to their own limit.
+const SCENARIO_LIMIT: Duration = Duration::from_secs(2 * 3600);
+
+/// How a scenario ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The modems did all that was expected.
+    Passed,
+    /// They did not. The text says what was expected and what was seen.
+    Failed(String),
+    /// The rig has too few modems, or they rightly refuse what they do not claim. The text says which.
+    Skipped(String),
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Passed => f.write_str("passed"),
+            Self::Failed(why) => write!(f, "failed: {why}"),
+            Self::Skipped(why) => write!(f, "skipped: {why}"),
+        }
+    }
+}
+
+/// One part of the trait's contract, and the steps that check it.
+#[derive(Clone, Copy, Debug)]
+pub struct Scenario {
+    pub(crate) name: &'static str,
+    pub(crate) summary: &'static str,
+    pub(crate) steps: for<'a> fn(&'a Stage<'a>) -> BoxFuture<'a, Verdict>,
+}
+
+impl Scenario {
+    /// Its name, such as `wrong-key`.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// What it checks, in a line.
+    pub fn summary(&self) -> &'static str {
+        self.summary
+    }
+
+    /// Runs it, then resets and closes the modems, also if a driver has hung or panicked.
+    ///
+    /// Run one scenario at a time on a rig. If this future is dropped, so are the modems, as they are.
+    pub async fn run(&self, rig: &dyn Rig) -> Outcome {
+        let stage = Stage::new(rig);
+        let verdict = contain("the scenario", (self.steps)(&stage)).await;
+        let mut cleared = Ok(());
+        for end in stage.take_open().await {
+            let reset = contain("the last reset", end.reset()).await;
+            cleared = cleared.and(reset);
+            cleared = cleared.and(contain("closing", end.close()).await);
+        }
+        match (verdict, cleared) {
+            (Err(Stop::Failed(why)), _) | (_, Err(Stop::Failed(why))) => Outcome::Failed(why),
+            (Err(Stop::Skipped(why)), _) => Outcome::Skipped(why),
+            (Ok(()), _) => Outcome::Passed,
+        }
+    }
+}
+
+/// Turns a hang or a panic into a failure.
+async fn contain(what: &str, steps: impl Future<Output = Verdict>) -> Verdict {
+    let ended = within(SCENARIO_LIMIT, what, AssertUnwindSafe(steps).catch_unwind());
+    ended.await?.unwrap_or_else(|panic| {
+        let text = (panic.downcast_ref::<String>().map(String::as_str))
+            .or(panic.downcast_ref::<&str>().copied())
+            .unwrap_or_default();
+        Err(Stop::mismatch(what, "no panic", format_args!("{text:?}")))
+    })
+}
