@@ -1,0 +1,113 @@
+//! Attributes, through the adaptation layer.
+
+use std::sync::LazyLock;
+
+use meshmodem_core::driver::{Catalogue, Register, Registers};
+use meshmodem_core::{Error, ErrorKind, Layer, Named, Result, Typed};
+use meshmodem_wire::Protocol;
+
+use super::Client;
+use crate::wire::attributes::{is_serialised, rows};
+use crate::wire::{
+    AdpGetRequest, AdpMacGetRequest, AdpMacSetRequest, AdpSetRequest, AttributeId, LbpSetRequest,
+    Message, Reading, Wire,
+};
+
+/// Refuses a get or set whose value the firmware would not copy, yet confirm.
+pub(super) fn require_serialised(message: &Message) -> Result<()> {
+    let (layer, attribute) = match message {
+        Message::AdpGetRequest(get) => (Layer::Adp, get.attribute),
+        Message::AdpSetRequest(set) => (Layer::Adp, set.attribute),
+        Message::AdpMacGetRequest(get) => (Layer::Mac, get.attribute),
+        Message::AdpMacSetRequest(set) => (Layer::Mac, set.attribute),
+        Message::MacGetRequest(get) => (Layer::Mac, get.attribute),
+        Message::MacSetRequest(set) => (Layer::Mac, set.attribute),
+        _ => return Ok(()),
+    };
+    match is_serialised(layer, attribute.0) {
+        true => Ok(()),
+        false => Err(Error::unsupported(
+            "carry this attribute over its serial line",
+        )),
+    }
+}
+
+impl Registers for Client {
+    async fn read(&self, Register { layer, id, index }: Register) -> Result<Option<Vec<u8>>> {
+        let attribute = AttributeId(id);
+        let value = match layer {
+            Layer::Adp => {
+                self.request(AdpGetRequest { attribute, index })
+                    .await?
+                    .value
+            }
+            Layer::Mac => {
+                self.request(AdpMacGetRequest { attribute, index })
+                    .await?
+                    .value
+            }
+            _ => return Err(Error::unsupported("read attributes of this layer")),
+        };
+        match value {
+            Reading::Present(bytes) => Ok(Some(bytes)),
+            Reading::Missing(_) => Err(Error::new(
+                ErrorKind::Unsupported,
+                "the firmware sent this attribute's length without its value",
+            )),
+        }
+    }
+
+    async fn write(&self, Register { layer, id, index }: Register, value: Vec<u8>) -> Result<()> {
+        let attribute = AttributeId(id);
+        match layer {
+            Layer::Adp => self
+                .request(AdpSetRequest {
+                    attribute,
+                    index,
+                    value,
+                })
+                .await
+                .map(drop),
+            Layer::Mac => self
+                .request(AdpMacSetRequest {
+                    attribute,
+                    index,
+                    value,
+                })
+                .await
+                .map(drop),
+            Layer::Security => self
+                .request(LbpSetRequest {
+                    attribute,
+                    index,
+                    value,
+                })
+                .await
+                .map(drop),
+            _ => Err(Error::unsupported("set attributes of this layer")),
+        }
+    }
+}
+
+/// Every attribute that the firmware serialises.
+pub(crate) static CATALOGUE: LazyLock<Catalogue> = LazyLock::new(|| {
+    let usable = rows().filter(|row| is_serialised(row.attribute.layer, row.attribute.id));
+    Catalogue::new(usable, Wire::ORDER)
+});
+
+impl Client {
+    /// Reads an attribute of the catalogue. The adaptation layer must be running.
+    pub async fn get<T: Typed>(&self, attribute: Named<T>) -> Result<T> {
+        T::from_value(CATALOGUE.get(self, attribute.into()).await?).ok_or_else(|| {
+            Error::new(
+                ErrorKind::Protocol,
+                "the value is not of the attribute's type",
+            )
+        })
+    }
+
+    /// Sets an attribute of the catalogue. The adaptation layer must be running.
+    pub async fn set<T: Typed>(&self, attribute: Named<T>, value: T) -> Result<()> {
+        CATALOGUE.set(self, attribute.into(), value.into()).await
+    }
+}
