@@ -37,6 +37,17 @@ pub enum Standard {
     Lite,
 }
 
+impl fmt::Display for Standard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::G3 => "G3",
+            Self::Prime => "PRIME",
+            Self::Flex => "FLEX OFDM",
+            Self::Lite => "PLC-Lite",
+        })
+    }
+}
+
 impl Default for Dialect {
     fn default() -> Self {
         Self::new(Standard::G3, DeviceMode::NORMAL, Version::DOCUMENTED)

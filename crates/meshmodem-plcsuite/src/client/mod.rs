@@ -1,0 +1,150 @@
+//! The whole host protocol as typed calls.
+
+mod blob;
+mod flash;
+mod prime;
+mod restart;
+mod rules;
+mod status;
+mod transfer;
+mod upgrade;
+mod upload;
+
+use std::sync::Arc;
+
+use meshmodem_core::{Error, ErrorKind, Result};
+use meshmodem_link::{Link, Options, Port, Subscription};
+use meshmodem_wire::{Member, Packet, Protocol, Request, to_bytes};
+
+pub use self::blob::BlobStore;
+pub use self::prime::Session;
+use self::rules::{HostRules, Service};
+pub use self::upgrade::{UpgradeEvent, Upgrades};
+use crate::wire::{
+    AlarmSetup, AlarmType, Dialect, GetSystemInfoConfirm, GetSystemInfoRequest, Header, Message,
+    SetupAlarmRequest, SetupFlags, Wire,
+};
+
+/// A plcSUITE device of any kind: G3, PRIME, FLEX or PLC-Lite.
+///
+/// It acknowledges data that asks for that, and declines upgrades and blobs that nobody serves.
+///
+/// Modems send no payload CRC, so a payload that the serial line has damaged arrives as if it
+/// were whole. Protect data with a checksum of your own, as UDP does.
+#[derive(Debug)]
+pub struct Client {
+    pub(crate) link: Link<Wire>,
+    blobs: Arc<Service>,
+    upgrades: Arc<Service>,
+    transfers: Arc<Service>,
+}
+
+impl Client {
+    /// Takes the port and learns what the device is, waiting for one that is still starting.
+    ///
+    /// A device in its boot loader is accepted, and serves only flashing and uploading.
+    pub async fn open(port: Port, options: Options) -> Result<Self> {
+        let client = Self::new(port, options);
+        match client.greet().await {
+            Err(error) if error.kind() != ErrorKind::Unsupported => {
+                client.close().await;
+                Err(error)
+            }
+            _ => Ok(client),
+        }
+    }
+
+    /// Takes the port and sends nothing, for a boot loader that ignores all but its own messages.
+    ///
+    /// The device counts as G3 until [`Client::system_info`] tells otherwise.
+    pub fn new(port: Port, options: Options) -> Self {
+        let rules = HostRules::default();
+        Self {
+            blobs: rules.blobs.clone(),
+            upgrades: rules.upgrades.clone(),
+            transfers: Arc::default(),
+            link: Link::open(port, rules, Dialect::default(), options),
+        }
+    }
+
+    /// Sends a request and returns its reply. A failure status is an error.
+    pub async fn request<R: Request<Protocol = Wire>>(&self, request: R) -> Result<R::Reply> {
+        status::check(self.request_unchecked(request).await?)
+    }
+
+    /// Sends a request and returns its reply, whatever status that has.
+    ///
+    /// One that belongs to another standard or mode is refused unsent: the device would read
+    /// its bytes as another request.
+    pub async fn request_unchecked<R>(&self, request: R) -> Result<R::Reply>
+    where
+        R: Request<Protocol = Wire>,
+    {
+        let dialect = self.dialect();
+        // The link reports a request that cannot be encoded.
+        if to_bytes(&request, Wire::ORDER, &dialect).is_ok_and(|sent| !R::applies(&dialect, &sent))
+        {
+            let (name, Dialect { standard, mode, .. }) = (R::DECLARATION.name, dialect);
+            let message = format!("this form of {name} is not for {standard} in mode {mode}");
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        self.link.request(Header::default(), request).await
+    }
+
+    /// As [`Client::request`] for a request that is known to suit the device, which saves encoding it twice.
+    pub(crate) async fn call<R: Request<Protocol = Wire>>(&self, request: R) -> Result<R::Reply> {
+        status::check(self.link.request(Header::default(), request).await?)
+    }
+
+    /// Sends a message that has no reply.
+    pub fn post(&self, message: impl Into<Message>) -> Result<()> {
+        self.link.post(&Packet::new(message))
+    }
+
+    /// Subscribes to data, alarms and whatever else answers no request.
+    pub fn subscribe(&self) -> Subscription<Wire> {
+        self.link.subscribe()
+    }
+
+    /// The device's standard, mode and firmware, as it last reported them.
+    pub fn dialect(&self) -> Dialect {
+        self.link.dialect()
+    }
+
+    /// Asks what the device is and how it is configured.
+    pub async fn system_info(&self) -> Result<GetSystemInfoConfirm> {
+        self.call(GetSystemInfoRequest).await
+    }
+
+    /// Switches the reporting of an alarm on or off, until the device restarts.
+    pub async fn set_alarm(&self, alarm_type: AlarmType, on: bool) -> Result<()> {
+        let mut flags = SetupFlags::empty();
+        flags.set(SetupFlags::CLR, !on);
+        let alarms = vec![AlarmSetup {
+            alarm_type,
+            flags: Some(flags),
+        }];
+        self.call(SetupAlarmRequest { alarms }).await.map(drop)
+    }
+
+    /// Fails every call, and returns once the port is released.
+    pub async fn close(&self) {
+        self.link.close().await;
+    }
+}
+
+/// The error for a successful reply of type `M` that lacks its `field`.
+pub(crate) fn lacks<M: Member>(field: &str) -> Error {
+    let message = format!("the modem's {} has no {field}", M::DECLARATION.name);
+    Error::new(ErrorKind::Protocol, message)
+}
+
+/// The next packet for whoever serves the modem's requests, and so outlasts restarts and flashing.
+async fn next_request(requests: &mut Subscription<Wire>) -> Result<Packet<Wire>> {
+    loop {
+        match requests.recv().await {
+            Err(error) if matches!(error.kind(), ErrorKind::Busy | ErrorKind::ModemReset) => {}
+            outcome => return outcome,
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! Bringing a modem from any state to idle, with as few restarts and writes to flash as can be.
+
+use meshmodem_core::driver::{Context, Register};
+use meshmodem_core::{Error, ErrorKind, Eui64, Layer, PanId, Result, ShortAddress};
+use meshmodem_g3::address::usable_pan_id;
+use meshmodem_g3::driver::Restart;
+use meshmodem_wire::{Protocol, from_bytes};
+
+use super::phy::Current;
+use super::{G3, unless_refused};
+use crate::wire::{
+    AlarmType, Config, DeviceInfo, DeviceMode, Dialect, G3Config, G3ConfigFlags, G3Info,
+    G3InfoFlags, GetSystemInfoConfirm, MacPibId, SetMacPibRequest, SystemConfig, Wire,
+};
+
+/// The ids of `eapPSK`, `macPANId` and `macShortAddress` in [`crate::wire::attributes`].
+const PSK: MacPibId = MacPibId(0x1f);
+const PAN_ID: u32 = 0x50;
+const SHORT_ADDRESS: u32 = 0x53;
+
+/// The alarms of the physical layer are left off: on a noisy line they come with every burst.
+const ALARMS: [AlarmType; 2] = [AlarmType::G3_NETWORK_STATUS, AlarmType::GENERAL_ERROR];
+
+/// What a G3 device reports, or the error that says what else this one is.
+pub(super) fn g3_info(info: GetSystemInfoConfirm) -> Result<G3Info> {
+    let what = match info.device {
+        DeviceInfo::G3(g3) => return Ok(g3),
+        DeviceInfo::PrimeLlc(_) | DeviceInfo::PrimeIp(_) => "PRIME".into(),
+        DeviceInfo::Flex(_) => "FLEX OFDM".into(),
+        DeviceInfo::Lite(_) => "PLC-Lite".into(),
+        DeviceInfo::Other(device_type, _) => format!("type {device_type}"),
+    };
+    let message = format!(
+        "this is a {what} device with firmware {}, and only G3 firmware can be a MeshModem: \
+        use meshmodem_plcsuite::Client, or flash G3 firmware",
+        info.firmware_version
+    );
+    Err(Error::new(ErrorKind::Unsupported, message))
+}
+
+/// The configured address, else the modem's own, else a generated one.
+pub(super) async fn long_address(context: &Context, own: Eui64) -> Result<Eui64> {
+    // Flash that was never written reads as all ones.
+    let is_blank = own == Eui64::default() || own == Eui64([0xff; 8]);
+    match context.config.eui64 {
+        None if !is_blank => Ok(own),
+        _ => context.eui64().await,
+    }
+}
+
+impl G3 {
+    pub(super) async fn set_up(&self, restart: Restart) -> Result<()> {
+        let _alone = self.tracker.setting_up.write().await;
+        self.tracker.forget();
+        if restart == Restart::Always {
+            self.written.lock().clear();
+        }
+        let info = g3_info(self.client.greet().await?)?;
+        let changes = self.changes(&info);
+        if !changes.is_empty() {
+            self.load(changes).await?;
+        } else if restart == Restart::Always || !self.may_stay().await? {
+            self.client.restart().await?;
+        }
+        self.configure().await
+    }
+
+    /// Restarts for a reason of the driver's own, so the application's attributes are put back.
+    pub(super) async fn start_afresh(&self) -> Result<()> {
+        let _alone = self.tracker.setting_up.write().await;
+        self.tracker.forget();
+        self.client.restart().await?;
+        self.configure().await?;
+        let written: Vec<_> = self.written.lock().values().cloned().collect();
+        for request in written {
+            self.client.call(request).await?;
+        }
+        Ok(())
+    }
+
+    /// The items of the stored configuration that differ. The port designation is never one.
+    fn changes(&self, info: &G3Info) -> Vec<Config> {
+        let mut flags = G3ConfigFlags::empty();
+        flags.set(G3ConfigFlags::TMR, info.flags.contains(G3InfoFlags::TMR));
+        flags.set(G3ConfigFlags::COH, info.flags.contains(G3InfoFlags::COH));
+        let mode = (info.device_mode != DeviceMode::NORMAL).then(|| {
+            Config::System(SystemConfig {
+                device_mode: DeviceMode::NORMAL,
+                ..SystemConfig::default()
+            })
+        });
+        let address =
+            (info.long_address != self.eui64).then(|| Config::G3(G3Config::new(self.eui64, flags)));
+        mode.into_iter().chain(address).collect()
+    }
+
+    async fn load(&self, changes: Vec<Config>) -> Result<()> {
+        let info = match unless_refused(self.client.configure(changes.clone()).await)? {
+            Some(info) => info,
+            // 2.3.13: it is not allowed once the modem has been in a network.
+            None => {
+                self.client.restart().await?;
+                self.client.configure(changes).await?
+            }
+        };
+        if !self.changes(&g3_info(info)?).is_empty() {
+            let message = "the modem does not keep its mode and address over a restart: \
+                leave eui64 out, or set both with TI's tools";
+            return Err(Error::new(ErrorKind::Refused, message));
+        }
+        Ok(())
+    }
+
+    /// Whether the modem is in no network, or runs the one that this coordinator wants.
+    async fn may_stay(&self) -> Result<bool> {
+        let (pan_id, address) = (self.pan_id().await?, self.short_address().await?);
+        if (pan_id, address) == (Some(PanId::BROADCAST), Some(ShortAddress::BROADCAST)) {
+            return Ok(true);
+        }
+        let stored = self.context.saved.read(|stored| stored.pan_id);
+        // Only the state file tells who has which address in that network.
+        let is_ours = self.setup.coordinator
+            && address == Some(ShortAddress::COORDINATOR)
+            && pan_id.is_some_and(|running| stored.map(usable_pan_id) == Some(running))
+            && !self.phy.differs_from(&Current::read(&self.client).await?);
+        self.tracker.state.lock().running = pan_id.filter(|_| is_ours);
+        Ok(is_ours)
+    }
+
+    /// Sets what a restart loses.
+    pub(super) async fn configure(&self) -> Result<()> {
+        let is_marked = self.phy.apply(&self.client).await?;
+        for alarm in ALARMS {
+            if unless_refused(self.client.set_alarm(alarm, true).await)?.is_none() {
+                tracing::debug!("the modem does not report the alarm {alarm}");
+            }
+        }
+        self.write_key().await?;
+        self.tracker.state.lock().is_marked = is_marked;
+        Ok(())
+    }
+
+    /// Gives the modem the key that the application has set, or else the configured one.
+    pub(super) async fn write_key(&self) -> Result<()> {
+        let configured = self.setup.psk.as_ref().map(|psk| SetMacPibRequest {
+            attribute_id: PSK,
+            attribute_index: 0,
+            attribute_value: psk.expose().to_vec(),
+        });
+        let written = self.written.lock().get(&(PSK, 0)).cloned();
+        if let Some(request) = written.or(configured) {
+            let outcome = self.client.call(request).await;
+            outcome.map_err(|error| error.context("setting the key"))?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn pan_id(&self) -> Result<Option<PanId>> {
+        Ok(self.word(PAN_ID).await?.map(PanId))
+    }
+
+    pub(super) async fn short_address(&self) -> Result<Option<ShortAddress>> {
+        Ok(self.word(SHORT_ADDRESS).await?.map(ShortAddress))
+    }
+
+    /// A MAC attribute of 16 bits, if the modem tells it.
+    async fn word(&self, id: u32) -> Result<Option<u16>> {
+        let (layer, index) = (Layer::Mac, 0);
+        let bytes = unless_refused(self.fetch(Register { layer, id, index }).await)?;
+        Ok(bytes.and_then(|bytes| from_bytes(&bytes, Wire::ORDER, &Dialect::default()).ok()))
+    }
+}
