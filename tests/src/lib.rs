@@ -1,1 +1,13 @@
-//! The bench.
+//! A bench for testing drivers against the emulator. Its helpers panic, as tests do.
+//!
+//! A test starts a [`Bench`], adds [`Station`]s and opens them, or takes a joined [`Pair`].
+//! [`each_model!`] makes a test of it for every model. `MESHMODEM_TEST_LOG=1` shows the drivers'
+//! messages, and `MESHMODEM_TEST_LOG=trace` their frames and bytes too.
+
+mod bench;
+mod models;
+mod wait;
+
+pub use bench::{Bench, Node, PAN_ID, PORT, Pair, Station, config};
+pub use models::{MODELS, model};
+pub use wait::{PATIENCE, soon, wait_for};

@@ -1,0 +1,107 @@
+//! Every model, pairing and kind of link passes, and skips exactly what its modems cannot do.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use meshmodem::sim::Fault;
+use meshmodem_conformance::{Outcome, Scenario, scenarios};
+use meshmodem_tests::{each_model, model};
+
+use crate::rig::{Emulated, scenario};
+
+/// The scenarios that are skipped where both ends are of this model.
+fn lacks(name: &str) -> &'static [&'static str] {
+    match model(name).vendor() {
+        "cpx3" => &["energy-scan"],
+        "plcsuite" => &["energy-scan", "key-per-peer", "multicast-groups", "rekey"],
+        "j11" => &[
+            "admit-any",
+            "multicast-groups",
+            "path-discovery",
+            "raw-ipv6",
+        ],
+        "usi" => &["energy-scan", "key-per-peer"],
+        vendor => panic!("say which scenarios {vendor} skips"),
+    }
+}
+
+fn is_skipped(scenario: &str, models: &[&str]) -> bool {
+    let lacking = |seat: usize| lacks(models[seat]).contains(&scenario);
+    match scenario {
+        "two-pans" => models.len() < 3,
+        "admit-any" | "key-per-peer" | "rekey" => lacking(0),
+        _ => lacking(0) && lacking(1),
+    }
+}
+
+/// Runs the scenarios, and reports all that end otherwise than they should.
+async fn judge(models: &[&str], run: impl AsyncFn(Scenario) -> Outcome) {
+    let chosen = match std::env::var("SCENARIO") {
+        Ok(name) => vec![scenario(&name)],
+        Err(_) => scenarios().to_vec(),
+    };
+    let mut report = String::new();
+    for scenario in chosen {
+        let name = scenario.name();
+        report += &match (run(scenario).await, is_skipped(name, models)) {
+            (Outcome::Passed, false) | (Outcome::Skipped(_), true) => continue,
+            (Outcome::Passed, true) => format!("\n{name} passed, but should be skipped"),
+            (outcome, _) => format!("\n{name} {outcome}"),
+        };
+    }
+    assert!(report.is_empty(), "on {models:?}:{report}");
+}
+
+/// Each scenario gets new modems, so that it fails the same way when it is run alone.
+async fn conform(coordinator: &str, device: &str, fault: Option<Fault>) {
+    let models = [coordinator, device, coordinator];
+    let run = async |scenario: Scenario| scenario.run(&Emulated::new(&models, fault)).await;
+    judge(&models, run).await;
+}
+
+async fn conforms(model: &str) {
+    conform(model, model, None).await;
+}
+
+async fn conforms_byte_at_a_time(model: &str) {
+    conform(model, model, Some(Fault::ByteAtATime)).await;
+}
+
+async fn conforms_over_a_delayed_link(model: &str) {
+    conform(model, model, Some(Fault::Delay(Duration::from_millis(150)))).await;
+}
+
+/// As an owner of hardware runs it: no scenario may leave anything behind that trips the next.
+async fn conforms_on_the_same_two_modems(model: &str) {
+    let rig = Emulated::new(&[model; 2], None);
+    judge(&[model; 2], async |scenario| scenario.run(&rig).await).await;
+}
+
+each_model!(conforms);
+each_model!(vendors: conforms_byte_at_a_time, conforms_over_a_delayed_link, conforms_on_the_same_two_modems);
+
+/// With the three of `conforms`, these are the nine pairings of the G3 vendors.
+macro_rules! pairings {
+    ($($name:ident: $coordinator:literal $device:literal,)*) => {$(
+        #[cfg(all(feature = $coordinator, feature = $device))]
+        #[tokio::test(start_paused = true)]
+        async fn $name() {
+            conform($coordinator, $device, None).await;
+        }
+    )*};
+}
+
+pairings! {
+    cpx3_coordinator_conforms_with_plcsuite_device: "cpx3" "plcsuite",
+    cpx3_coordinator_conforms_with_usi_device: "cpx3" "usi",
+    plcsuite_coordinator_conforms_with_cpx3_device: "plcsuite" "cpx3",
+    plcsuite_coordinator_conforms_with_usi_device: "plcsuite" "usi",
+    usi_coordinator_conforms_with_cpx3_device: "usi" "cpx3",
+    usi_coordinator_conforms_with_plcsuite_device: "usi" "plcsuite",
+}
+
+#[test]
+fn no_two_scenarios_share_a_name() {
+    let names: BTreeSet<_> = scenarios().iter().map(Scenario::name).collect();
+    assert_eq!(names.len(), scenarios().len());
+}
