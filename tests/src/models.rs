@@ -37,6 +37,8 @@ macro_rules! each_model {
     };
     (@module $test:ident [$($model:ident)+]) => {
         mod $test {
+            // The function counts as used even if none of its models is in the build.
+            const _: () = _ = super::$test;
             $($crate::each_model!(@model $test $model);)+
         }
     };

@@ -22,7 +22,8 @@ pub enum Outcome {
     Passed,
     /// They did not. The text says what was expected and what was seen.
     Failed(String),
-    /// The rig has too few modems, or they rightly refuse what they do not claim. The text says which.
+    /// The modems rightly refuse what they do not claim, are too few, or list no attribute that
+    /// is safe to write. The text says which.
     Skipped(String),
 }
 

@@ -242,3 +242,18 @@ async fn is_refused(end: &End, attribute: &Attribute, value: Value) -> Verdict {
     let write = end.modem.set(attribute.into(), value);
     end.refuses(&what, &[InvalidArgument], write).await
 }
+
+pub(super) async fn statistics(stage: &Stage<'_>) -> Verdict {
+    let pair = stage.joined().await?;
+    for end in pair.ends() {
+        let counts = end.does("statistics", end.modem.statistics()).await?;
+        let names: HashSet<_> = counts.iter().map(|(name, _)| name).collect();
+        end.holds(
+            "statistics",
+            "each name once",
+            names.len() == counts.len(),
+            &counts,
+        )?;
+    }
+    pair.exchange().await
+}

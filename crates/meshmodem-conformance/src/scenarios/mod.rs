@@ -49,6 +49,7 @@ pub fn scenarios() -> &'static [Scenario] {
         "every-attribute" attributes::every_attribute: "Every listed attribute reads as its entry says",
         "attribute-write" attributes::write: "A written value reads back, until a reset restores the default",
         "bad-attribute-writes" attributes::bad_writes: "Unknown, read-only, mistyped and out-of-range writes are refused",
+        "statistics" attributes::statistics: "The modem gives its own counts, each once",
         "raw-ipv6" optional::raw_ipv6: "Whole IPv6 packets go out and come in",
         "path-discovery" optional::path_discovery: "The path to a node ends with that node",
         "energy-scan" optional::energy_scan: "An energy scan gives one level for each channel",
