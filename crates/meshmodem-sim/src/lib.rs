@@ -27,12 +27,16 @@
 //! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. All are on by default.
 
 mod attributes;
+#[cfg(feature = "cpx3")]
+mod cpx3;
 mod engine;
 mod fault;
 #[cfg(feature = "g3")]
 mod g3;
 mod model;
 mod modem;
+#[cfg(feature = "plcsuite")]
+pub mod plcsuite;
 #[cfg(unix)]
 mod pty;
 mod runtime;

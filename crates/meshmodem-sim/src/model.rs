@@ -43,6 +43,22 @@ macro_rules! models {
 }
 
 models! {
+    /// Renesas's CPX3, with the firmware that its document of 2018 describes.
+    Cpx3 = "cpx3", "cpx3", crate::cpx3::Cpx3::of_2018;
+    /// Renesas's CPX3, with the layouts of the firmware of 2022.
+    Cpx3Of2022 = "cpx3", "cpx3-2022", crate::cpx3::Cpx3::of_2022;
+    /// TI's G3 modem, with the plcSUITE firmware that its document describes.
+    PlcSuite = "plcsuite", "plcsuite", crate::plcsuite::Build::G3.maker();
+    /// TI's G3 modem, with plcSUITE firmware 7.7.1.6.
+    PlcSuite7 = "plcsuite", "plcsuite-7", crate::plcsuite::Build::G3Seven.maker();
+    /// TI's PRIME modem with IEC 61334-4-32 convergence, and a base node for it.
+    PlcSuitePrime = "plcsuite", "plcsuite-prime", crate::plcsuite::Build::Prime.maker();
+    /// TI's PRIME modem with IP convergence, as far as information and configuration go.
+    PlcSuitePrimeIp = "plcsuite", "plcsuite-prime-ip", crate::plcsuite::Build::PrimeIp.maker();
+    /// TI's FLEX OFDM modem, as far as information and configuration go.
+    PlcSuiteFlex = "plcsuite", "plcsuite-flex", crate::plcsuite::Build::Flex.maker();
+    /// TI's PLC-Lite modem, as far as information and configuration go.
+    PlcSuiteLite = "plcsuite", "plcsuite-lite", crate::plcsuite::Build::Lite.maker();
     /// Microchip's G3 modem, on the Universal Serial Interface.
     Usi = "usi", "usi", crate::usi::Usi::new;
 }
@@ -73,14 +89,24 @@ impl fmt::Display for Model {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ModemOptions {
     pub(crate) cold: bool,
+    pub(crate) boot_segments: Option<u8>,
     pub(crate) serial_buffer: Option<usize>,
 }
 
 impl ModemOptions {
     /// The modem starts from power-on, and so has to boot.
+    ///
+    /// Such a CPX3 has no flash: it asks its host for firmware after every power-up and reset.
     #[must_use]
     pub const fn cold(mut self) -> Self {
         self.cold = true;
+        self
+    }
+
+    /// A cold CPX3 asks for this many segments of the firmware file, from 1 to 16, in place of 2.
+    #[must_use]
+    pub const fn boot_segments(mut self, count: u8) -> Self {
+        self.boot_segments = Some(count);
         self
     }
 

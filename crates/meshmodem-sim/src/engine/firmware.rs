@@ -77,7 +77,15 @@ pub(crate) struct Context<'a, F> {
     firmware: PhantomData<fn(F)>,
 }
 
-impl<F: Firmware> Context<'_, F> {
+impl<'a, F: Firmware> Context<'a, F> {
+    pub(super) const fn new(env: &'a mut Env, node: NodeId) -> Self {
+        Self {
+            env,
+            node,
+            firmware: PhantomData,
+        }
+    }
+
     /// The address that the node was made with.
     pub(crate) fn eui64(&mut self) -> Eui64 {
         self.env.node(self.node).eui64
@@ -144,7 +152,7 @@ pub(crate) enum Input<'a> {
 }
 
 /// A [`Firmware`] of any type.
-pub(crate) trait Program: Send {
+pub(crate) trait Program: Any + Send {
     fn run(&mut self, env: &mut Env, node: NodeId, input: Input<'_>);
 
     fn medium(&self) -> Medium;
@@ -154,11 +162,7 @@ impl<F: Firmware> Program for F {
     fn run(&mut self, env: &mut Env, node: NodeId, input: Input<'_>) {
         let line = &mut env.node(node).line;
         (line.baud, line.longest_frame) = (self.baud(), self.longest_frame());
-        let cx = &mut Context {
-            env,
-            node,
-            firmware: PhantomData,
-        };
+        let cx = &mut Context::new(env, node);
         match input {
             Input::Start(start) => self.start(cx, start),
             Input::Stop => self.stop(cx),

@@ -254,6 +254,17 @@ impl World {
         self.run(node, Input::Happening(Box::new(happening)));
     }
 
+    /// For a vendor's test controls: acts on the node's firmware, with or without power, if it is an `F`.
+    pub(crate) fn with_firmware<F: super::Firmware, T>(
+        &mut self,
+        node: NodeId,
+        act: impl FnOnce(&mut F, &mut super::Context<'_, F>) -> T,
+    ) -> Option<T> {
+        let program: &mut dyn Any = self.programs.get_mut(&node)?.as_mut();
+        let cx = &mut super::Context::new(&mut self.env, node);
+        Some(act(program.downcast_mut()?, cx))
+    }
+
     /// Puts bytes from the node's host on its line.
     pub(crate) fn write(&mut self, node: NodeId, bytes: Vec<u8>) {
         let now = self.env.now();
