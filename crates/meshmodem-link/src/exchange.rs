@@ -346,6 +346,9 @@ impl<P: Protocol> Exchange<P> {
                 .tally
                 .count(|counters| &mut counters.stale_replies);
         }
+        if let Some((answered, Ok(()))) = &found {
+            self.cancel_before(answered.sequence, packet);
+        }
         let barrier_sent = barrier.and_then(|_| self.barriers.pop_front());
         if let (Some(true), Some(sequence)) = (barrier, barrier_sent) {
             self.sent
@@ -395,6 +398,16 @@ impl<P: Protocol> Exchange<P> {
             self.barriers.retain(|&barrier| barrier > sent.sequence);
         }
         Some((sent, outcome))
+    }
+
+    /// Fails the requests, sent before `sequence`, that `reply` has done away with.
+    fn cancel_before(&mut self, sequence: u64, reply: &Packet<P>) {
+        self.sent.retain_mut(|sent| {
+            let error = (sent.sequence < sequence)
+                .then(|| self.rules.cancellation(&sent.call.request, reply))
+                .flatten();
+            error.map(|error| sent.call.fail(error)).is_none()
+        });
     }
 
     /// Fails every request, sent or waiting.

@@ -74,6 +74,7 @@ pub(crate) struct Shared<P: Protocol> {
     pub(crate) controls: Mutex<Vec<(Control, oneshot::Sender<Result<()>>)>>,
     pub(crate) wake: Notify,
     pub(crate) bytes_read: AtomicU64,
+    pub(crate) last_byte: Mutex<Option<u8>>,
     pub(crate) recorder: Recorder,
 }
 
@@ -113,6 +114,7 @@ impl<P: Protocol> Link<P> {
             controls: Mutex::default(),
             wake: Notify::new(),
             bytes_read: AtomicU64::new(0),
+            last_byte: Mutex::new(None),
             recorder,
         });
         let (name, (finished, running)) = (port.name().to_owned(), watch::channel(()));
@@ -200,6 +202,11 @@ impl<P: Protocol> Link<P> {
             ),
         };
         Err(Error::new(ErrorKind::Timeout, message))
+    }
+
+    /// The last byte from the modem, by which a boot loader that sends no frames can be known.
+    pub fn last_byte(&self) -> Option<u8> {
+        *self.shared.last_byte.lock()
     }
 
     /// Sends a packet that has no reply, at once.

@@ -55,6 +55,12 @@ pub trait Rules<P: Protocol>: Send + 'static {
         None
     }
 
+    /// The error, if `reply` means that the modem has dropped `earlier`, a request that was sent
+    /// before the one which it answers: an abort, or the reset of a layer.
+    fn cancellation(&self, _earlier: &Packet<P>, _reply: &Packet<P>) -> Option<Error> {
+        None
+    }
+
     /// Whether `incoming` says that the modem has restarted, so that no reply is to come.
     fn is_reset(&self, _incoming: &Packet<P>) -> bool {
         false

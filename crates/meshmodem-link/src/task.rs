@@ -115,6 +115,7 @@ impl<P: Protocol> Task<P> {
         let mut buffer = ReadBuf::new(buffer);
         ready!(Pin::new(&mut self.port).poll_read(context, &mut buffer))?;
         let count = buffer.filled().len();
+        *self.shared.last_byte.lock() = buffer.filled().last().copied();
         Recorder::bytes(Direction::Modem, count);
         self.shared
             .bytes_read

@@ -112,6 +112,11 @@ impl Rules<Wire> for Toy {
             .then(|| Error::new(ErrorKind::Refused, "no"))
     }
 
+    /// Data with the handle 99 flushes the modem's queue.
+    fn cancellation(&self, _: &Packet<Wire>, reply: &Packet<Wire>) -> Option<Error> {
+        (reply.get::<Sent>()?.handle == 99).then(|| Error::new(ErrorKind::Refused, "flushed"))
+    }
+
     fn is_reset(&self, incoming: &Packet<Wire>) -> bool {
         incoming.get::<Boot>().is_some()
     }
@@ -320,4 +325,21 @@ async fn first_contact_tells_silence_from_garbage() {
             .to_string()
             .contains("5 bytes of garbage")
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reply_can_cancel_earlier_requests_but_no_later_one() {
+    let mut bench = Bench::new();
+    let earlier = bench.call(Data { handle: 1 });
+    let flush = bench.call(Data { handle: 99 });
+    let later = bench.call(Read);
+    for body in [&[3, 1][..], &[3, 99], &[2]] {
+        bench.expect(body).await;
+    }
+    bench.say(&[0x83, 99]).await;
+    bench.say(&[0x82, 7]).await;
+    assert_eq!(kind(earlier).await, ErrorKind::Refused);
+    assert_eq!(flush.await.unwrap().unwrap().handle, 99);
+    assert_eq!(value(later).await, 7);
+    assert_eq!(bench.link.last_byte(), Some(7));
 }
