@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use meshmodem_core::driver::Context;
+use meshmodem_core::driver::{Catalogue, Context};
 use meshmodem_core::{Config, MeshModem, Result, async_trait};
 
 use crate::{Port, Syntax};
@@ -24,6 +24,11 @@ pub trait Driver: Debug + Send + Sync {
 
     /// How to recognise and decode its protocol.
     fn syntax(&self) -> Option<Syntax> {
+        None
+    }
+
+    /// The attributes of its usual firmware, so that tools can check a value without a modem.
+    fn catalogue(&self) -> Option<Catalogue> {
         None
     }
 

@@ -16,6 +16,7 @@
 //! }
 //! ```
 
+pub mod capture;
 mod dissector;
 mod driver;
 mod exchange;
