@@ -1,8 +1,10 @@
-//! The host's own counts of what went well and what did not.
+//! Counts of what went well and what did not.
 
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+
+use crate::{Access, Attribute, ErrorKind, MeshModem, Result};
 
 macro_rules! counters {
     ($($(#[$doc:meta])* $name:ident,)*) => {
@@ -69,4 +71,26 @@ impl Tally {
     pub fn read(&self) -> Counters {
         *self.0.lock()
     }
+}
+
+/// The default body of [`MeshModem::statistics`]: every running number whose name ends in `Count`.
+pub async fn from_attributes<M: MeshModem + ?Sized>(
+    modem: &M,
+) -> Result<Vec<(String, u64)>> {
+    let is_count = |each: &&Attribute| {
+        let is_single = each.entries.is_none() && !each.keyed && each.access != Access::WriteOnly;
+        is_single && each.volatile && each.name.ends_with("Count")
+    };
+    let (attributes, mut counts) = (modem.attributes(), Vec::new());
+    for attribute in attributes.iter().filter(is_count) {
+        match modem.get(attribute.into()).await {
+            Ok(value) => {
+                let count = value.as_integer().and_then(|count| count.try_into().ok());
+                counts.extend(count.map(|count| (attribute.name.to_owned(), count)));
+            }
+            Err(error) if error.kind() == ErrorKind::Unsupported => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(counts)
 }

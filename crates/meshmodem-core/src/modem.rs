@@ -89,6 +89,11 @@ pub trait MeshModem: Debug + Send + Sync {
         Ok(())
     }
 
+    /// The modem's own counts, under its own names. The default reads those that are attributes.
+    async fn statistics(&self) -> Result<Vec<(String, u64)>> {
+        crate::counters::from_attributes(self).await
+    }
+
     /// Opens the socket for whole IPv6 packets. Needs [`RAW_IPV6`](crate::Capabilities::RAW_IPV6).
     async fn bind_raw(&self) -> Result<RawSocket> {
         Err(Error::unsupported("carry whole IPv6 packets, only UDP"))

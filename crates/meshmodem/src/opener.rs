@@ -13,6 +13,8 @@ use crate::probe::{self, Answerer, Probed};
 use crate::recovery::Managed;
 use crate::source::Source;
 
+const OPEN_ATTEMPTS: u32 = 4;
+
 /// Opens a modem with a driver, store, port or capture of the application's own.
 ///
 /// ```no_run
@@ -137,7 +139,7 @@ impl Opener {
         };
         let mut context = Context::new(config, store).await?;
         context.tap = self.tap;
-        match driver.open(port, context.clone()).await {
+        match open_driver(&*driver, port, &source, &context).await {
             Ok(modem) => Ok(Arc::new(Managed::new(modem, driver, source, context))),
             Err(error) => {
                 context.hub.close();
@@ -170,6 +172,30 @@ impl Opener {
         config.line.baud = probed.baud.or(config.line.baud);
         Ok(())
     }
+}
+
+/// Opens the driver, and again if a modem that does answer loses a reply or restarts meanwhile.
+async fn open_driver(
+    driver: &dyn Driver,
+    port: Port,
+    source: &Source,
+    context: &Context,
+) -> Result<Arc<dyn MeshModem>> {
+    use ErrorKind::{Busy, LinkDown, ModemReset, Timeout};
+    let mut outcome = driver.open(port, context.clone()).await;
+    for _ in 1..OPEN_ATTEMPTS {
+        let is_passing =
+            |error: &Error| matches!(error.kind(), Busy | LinkDown | ModemReset | Timeout);
+        let has_answered = context.hub.tally().read().frames_received > 0;
+        if !(context.config.recovery && has_answered && outcome.as_ref().is_err_and(is_passing)) {
+            break;
+        }
+        let Ok(port) = source.connect(driver.baud()).await else {
+            break;
+        };
+        outcome = driver.open(port, context.clone()).await;
+    }
+    outcome
 }
 
 /// Adds to a modem's failure to answer what does answer on its port.

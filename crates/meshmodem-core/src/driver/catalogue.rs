@@ -119,7 +119,16 @@ impl Catalogue {
         wanted: AttributeRef,
         value: Value,
     ) -> Result<()> {
-        let (register, row) = self.resolve(&wanted)?;
+        let (register, bytes) = self.check(&wanted, value)?;
+        modem
+            .write(register, bytes)
+            .await
+            .map_err(|error| error.context(&wanted))
+    }
+
+    /// What setting an attribute would write, or why it is refused.
+    pub fn check(&self, wanted: &AttributeRef, value: Value) -> Result<(Register, Vec<u8>)> {
+        let (register, row) = self.resolve(wanted)?;
         let bytes = match (&wanted.selector, row, value.reveal()) {
             (_, Some(row), _) if row.attribute.access == Access::ReadOnly => {
                 return Err(Error::argument(format!(
@@ -142,10 +151,7 @@ impl Catalogue {
                 )));
             }
         };
-        modem
-            .write(register, bytes)
-            .await
-            .map_err(|error| error.context(&wanted))
+        Ok((register, bytes))
     }
 
     fn resolve(&self, wanted: &AttributeRef) -> Result<(Register, Option<&Row>)> {

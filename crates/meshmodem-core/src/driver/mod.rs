@@ -20,7 +20,7 @@ pub use meshmodem_wire::Direction;
 pub use sockets::Carrier;
 
 pub use crate::connect::{connect, join_best};
-pub use crate::counters::Tally;
+pub use crate::counters::{Tally, from_attributes as statistics_from_attributes};
 use crate::state::Store;
 pub use crate::state::format::{GroupKeys, KeySlot, Lease, Stored};
 pub use crate::state::saved::Saved;

@@ -208,6 +208,10 @@ impl MeshModem for Managed {
         forward!(self.check())
     }
 
+    async fn statistics(&self) -> Result<Vec<(String, u64)>> {
+        forward!(self.statistics())
+    }
+
     async fn bind_raw(&self) -> Result<RawSocket> {
         forward!(self.bind_raw())
     }
