@@ -44,7 +44,7 @@ impl Attributes {
             .ok_or(Refused::Unknown)
     }
 
-    fn named<T>(&self, named: Named<T>) -> Option<&'static Row> {
+    pub(crate) fn named<T>(&self, named: Named<T>) -> Option<&'static Row> {
         self.rows
             .iter()
             .find(|row| row.attribute.name == named.attribute().name)
@@ -106,9 +106,14 @@ impl Attributes {
 
     /// The firmware's own write, whatever the access.
     pub(crate) fn store<T: Typed>(&mut self, named: Named<T>, value: T) {
+        self.store_at(named, 0, value);
+    }
+
+    /// As [`Attributes::store`], for an entry of a table.
+    pub(crate) fn store_at<T: Typed>(&mut self, named: Named<T>, index: u16, value: T) {
         if let Some(row) = self.named(named) {
             self.written
-                .insert(place(row, 0), self.encode(row, value.into()));
+                .insert(place(row, index), self.encode(row, value.into()));
         }
     }
 

@@ -38,6 +38,9 @@ pub enum Fault {
     Unconfirmed,
     /// The modem resets. Per request.
     Reset,
+    /// A CPX3 enters its fatal state: it asks to be booted again, and hears nothing until its
+    /// reset pin or its power is cycled. Per request.
+    Fatal,
     /// For this long, or until it is reset, the modem neither hears nor answers its host. Per request.
     Silence(Duration),
     /// The host's connection ends. The modem runs on. Per request.

@@ -66,7 +66,7 @@ pub(super) struct Attempt {
 #[derive(Clone, Copy)]
 pub(super) struct Applicant {
     station: StationId,
-    agent: ShortAddress,
+    pub(super) agent: ShortAddress,
     /// Tells the attempt from a later one of the same device.
     timeout: TimerId,
     answered: bool,
@@ -107,6 +107,7 @@ impl Station<'_> {
         );
         let answers = |id: &StationId| {
             !matches!(line.presence(*id).role, Role::Idle | Role::Mac)
+                && !line.state(*id).is_some_and(|its| its.settings.no_beacons)
                 && self.link(self.id, *id).is_some()
         };
         let linked = topology

@@ -11,6 +11,7 @@
 //! | `routing` | Finds routes and paths |
 //! | `mac` | Sends single frames, with their counters and keys |
 //! | `pib` | Serves the attributes that reflect or steer all this |
+//! | `tables` | Shows its keys, counts and learnt tables in detail |
 
 mod bootstrap;
 mod data;
@@ -20,10 +21,14 @@ mod pib;
 mod routing;
 mod station;
 mod stranger;
+#[cfg(feature = "cpx3")]
+mod tables;
 
 pub(crate) use bootstrap::{Admission, Command, Join};
 pub(crate) use happening::*;
 pub(crate) use station::{Band, KeySlot, PowerLine, Role, Station};
+#[cfg(feature = "cpx3")]
+pub(crate) use {pib::by_name, tables::Table};
 
 use crate::engine::Medium;
 

@@ -19,13 +19,15 @@ const ENC_MIC_32: u8 = 5;
 
 /// A `match` on which shared attribute a row is.
 macro_rules! by_name {
-    ($row:expr; $($($name:ident)|+ => $then:expr,)* _ => $other:expr) => {
+    ($row:expr; $($($name:ident)|+ $(if $guard:expr)? => $then:expr,)* _ => $other:expr) => {
         match $row.attribute.name {
-            $(name if $(name == $name.attribute().name)||+ => $then,)*
+            $(name if [$($name.attribute().name),+].contains(&name) $(&& $guard)? => $then,)*
             _ => $other,
         }
     };
 }
+#[cfg(feature = "cpx3")]
+pub(crate) use by_name;
 
 fn counter<'a>(counts: &'a mut Counts, row: &Row) -> Option<&'a mut u32> {
     Some(by_name! { row;

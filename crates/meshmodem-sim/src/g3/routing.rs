@@ -199,7 +199,9 @@ impl Station<'_> {
                 for id in heard {
                     if id != from && !flood.contains_key(&id) {
                         flood.insert(id, (sender, hops));
-                        front.push(id);
+                        if !line.state(id).is_some_and(|its| its.settings.no_relaying) {
+                            front.push(id);
+                        }
                     }
                 }
             }

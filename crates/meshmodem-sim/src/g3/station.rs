@@ -104,6 +104,10 @@ pub(crate) struct Settings {
     pub(crate) groups: BTreeMap<u16, ShortAddress>,
     /// For a firmware without a group table: it hears every group.
     pub(crate) all_groups: bool,
+    /// It leaves scans unanswered.
+    pub(crate) no_beacons: bool,
+    /// It takes no part in the routes and floods of others.
+    pub(crate) no_relaying: bool,
     /// Its EAP identity, as on Route B. Empty is the EUI-64.
     pub(crate) identity: Vec<u8>,
 }
@@ -121,6 +125,8 @@ impl Default for Settings {
             default_route: false,
             groups: BTreeMap::new(),
             all_groups: false,
+            no_beacons: false,
+            no_relaying: false,
             identity: Vec::new(),
         }
     }
@@ -128,12 +134,12 @@ impl Default for Settings {
 
 /// The MAC's counters of data frames.
 #[derive(Default)]
-pub(super) struct Counts {
-    pub(super) sent: u32,
-    pub(super) received: u32,
-    pub(super) broadcasts_sent: u32,
-    pub(super) broadcasts_received: u32,
-    pub(super) unacknowledged: u32,
+pub(crate) struct Counts {
+    pub(crate) sent: u32,
+    pub(crate) received: u32,
+    pub(crate) broadcasts_sent: u32,
+    pub(crate) broadcasts_received: u32,
+    pub(crate) unacknowledged: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -152,7 +158,7 @@ impl StationId {
 #[derive(Default)]
 pub(super) struct State {
     /// Tells this opening of the station from others, whose unfinished work must not reach it.
-    life: u64,
+    pub(super) life: u64,
     pub(super) presence: Presence,
     pub(super) settings: Settings,
     keys: [Option<Key>; 2],
@@ -184,7 +190,7 @@ pub(crate) struct PowerLine {
     by_eui64: BTreeSet<(Eui64, StationId)>,
     pub(super) promiscuous: BTreeSet<StationId>,
     pub(super) in_mac_mode: BTreeSet<StationId>,
-    lives: u64,
+    pub(super) lives: u64,
 }
 
 impl PowerLine {

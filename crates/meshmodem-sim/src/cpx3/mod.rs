@@ -1,0 +1,305 @@
+//! Renesas's CPX3: a System Block and two G3 channels behind one serial port.
+//!
+//! Sections and tables are those of the "G3-PLC Serial Command Specification", Rev.1.12.
+
+mod adp;
+mod books;
+mod boot;
+mod clients;
+mod confirm;
+mod controller;
+mod defaults;
+mod dump;
+mod eap;
+mod lbp;
+mod pib;
+mod stack;
+mod umac;
+
+use std::time::Duration;
+
+use meshmodem_cpx3::wire::firmware::Rate;
+use meshmodem_cpx3::wire::*;
+use meshmodem_wire::framing::Deframer;
+use meshmodem_wire::{Direction, Eui64, MessageSet, Packet, Protocol};
+
+use self::books::Books;
+use self::boot::Loader;
+use self::dump::Dump;
+use self::stack::{Job, Layers};
+use crate::engine::{Context, Firmware, Medium, Start};
+use crate::g3::{self, Happening};
+use crate::{Fault, ModemOptions};
+
+/// Assumed: from a reset, or the last segment, to SYSTEM-BOOTUP.
+const START_UP: Duration = Duration::from_millis(100);
+/// Assumed: how long a request waits for its turn. A repeat within that time breaks section 2.2.2.
+const TURNAROUND: Duration = Duration::from_micros(500);
+/// Assumed: the cause in the SYSTEM-EVENT for a frame that no block takes, as in G3-EVENT.
+const DISCARDED: u8 = 0x01;
+/// Assumed: the status in SYSTEM-REBOOT-REQUEST.
+const FATAL: SystemStatus = SystemStatus(0xb0);
+
+type Cx<'a> = Context<'a, Cpx3>;
+
+enum Phase {
+    Loading(Loader),
+    /// It hears nothing yet.
+    Starting,
+    Running,
+    /// Table 2-8: no function is left, not even SYSTEM-RESET.
+    Fatal,
+}
+
+pub(crate) enum Timer {
+    Loader,
+    Started,
+    Execute(Channel, Box<Message>),
+    Dump,
+    /// The EAP layer's time for this device is up.
+    Exchange(Channel, Eui64),
+}
+
+/// Where messages about one channel go.
+#[derive(Clone, Copy)]
+struct Port {
+    dialect: Dialect,
+    channel: Channel,
+}
+
+impl Port {
+    fn send(self, cx: &mut Cx<'_>, message: impl Into<Message>) {
+        let packet = Packet::<Wire>::with_header(self.dialect.header(self.channel), message);
+        let is_reply = packet.declaration().id.access == Access::CONFIRM;
+        cx.send(&packet, &self.dialect, is_reply);
+    }
+
+    /// Ends a request with nothing but a status.
+    fn conclude(self, cx: &mut Cx<'_>, request: &Message, status: Status) {
+        if let Some(confirm) = confirm::bare(request, status) {
+            self.send(cx, confirm);
+        }
+    }
+
+    /// Section 4.9: no confirm follows.
+    fn discard(self, cx: &mut Cx<'_>, id: Id) {
+        match id.block {
+            Block::G3 => self.send(cx, G3EventIndication::discarding(id)),
+            _ => self.send(cx, SystemEventIndication { cause: DISCARDED }),
+        }
+    }
+}
+
+/// One G3 channel.
+#[derive(Default)]
+struct Slot {
+    books: Books,
+    /// `None` until G3-INIT.
+    layers: Option<Layers>,
+    /// The requests that wait for their turn, but for data.
+    queued: Vec<Id>,
+}
+
+pub(crate) struct Cpx3 {
+    dialect: Dialect,
+    /// How many segments it needs from its host, if it has no flash.
+    segments: Option<u8>,
+    phase: Phase,
+    rate: Rate,
+    deframer: <Wire as Protocol>::Deframer,
+    slots: [Slot; 2],
+    dump: Option<Dump>,
+}
+
+impl Cpx3 {
+    pub(crate) fn of_2018(options: &ModemOptions) -> Self {
+        let segments = options.boot_segments.unwrap_or(boot::SEGMENTS);
+        Self {
+            dialect: Dialect::Firmware2018,
+            segments: options.cold.then_some(segments),
+            phase: Phase::Starting,
+            rate: Rate::INITIAL,
+            deframer: Default::default(),
+            slots: Default::default(),
+            dump: None,
+        }
+    }
+
+    pub(crate) fn of_2022(options: &ModemOptions) -> Self {
+        Self {
+            dialect: Dialect::Firmware2022,
+            ..Self::of_2018(options)
+        }
+    }
+
+    const fn port(&self, channel: Channel) -> Port {
+        Port {
+            dialect: self.dialect,
+            channel,
+        }
+    }
+
+    fn slot(&mut self, channel: Channel) -> &mut Slot {
+        let [first, second] = &mut self.slots;
+        if channel == Channel::FIRST {
+            first
+        } else {
+            second
+        }
+    }
+
+    fn job<'a, 'b>(&'a mut self, cx: &'a mut Cx<'b>, channel: Channel) -> Option<Job<'a, 'b>> {
+        let port = self.port(channel);
+        let Slot { books, layers, .. } = self.slot(channel);
+        let mut job = Job {
+            cx,
+            port,
+            books,
+            layers: layers.as_mut()?,
+        };
+        job.count_frames();
+        Some(job)
+    }
+
+    fn launch(&mut self, cx: &mut Cx<'_>) {
+        self.phase = Phase::Starting;
+        cx.set_timer(START_UP, Timer::Started);
+    }
+
+    /// Takes a frame whose CRC is right.
+    fn accept(&mut self, cx: &mut Cx<'_>, frame: &[u8]) {
+        let Ok(envelope) = Wire::open(frame) else {
+            return;
+        };
+        let (id, channel) = (envelope.id, envelope.header.channel);
+        let is_request = envelope.from == Direction::Host;
+        let port = self.port(channel);
+        let packet = Packet::from_envelope(envelope, &self.dialect).ok();
+        let declared = Message::ALL.iter().find(|declared| declared.id == id);
+        if !cx.request(declared.map_or("unknown", |declared| declared.name)) {
+            return;
+        }
+        if cx.env.strikes(cx.node, Fault::Fatal) {
+            cx.clear();
+            self.phase = Phase::Fatal;
+            let request = SystemRebootRequestIndication { status: FATAL };
+            return self.port(Channel::FIRST).send(cx, request);
+        }
+        // Assumed: a request of the wrong length, as in the other firmware's layout, is discarded too.
+        let Some(Packet { message, .. }) =
+            packet.filter(|packet| is_request && declared.is_some() && packet.trailing.is_empty())
+        else {
+            return port.discard(cx, id);
+        };
+        let slot = self.slot(channel);
+        if id.block == Block::G3 && !matches!(message, Message::AdpdDataRequest(_)) {
+            let is_running = |layers: &Layers| layers.is_running(id);
+            if slot.queued.contains(&id) || slot.layers.as_ref().is_some_and(is_running) {
+                return match confirm::for_repeat(&message) {
+                    Some(status) => port.conclude(cx, &message, status),
+                    None => port.discard(cx, id),
+                };
+            }
+            slot.queued.push(id);
+        }
+        cx.set_timer(TURNAROUND, Timer::Execute(channel, Box::new(message)));
+    }
+
+    fn execute(&mut self, cx: &mut Cx<'_>, channel: Channel, request: Message) {
+        let (id, port) = (request.declaration().id, self.port(channel));
+        self.slot(channel).queued.retain(|queued| *queued != id);
+        match request {
+            Message::SystemPingRequest(_) => {
+                let status = SystemStatus::SUCCESS;
+                port.send(cx, SystemPingConfirm { status });
+            }
+            Message::SystemVersionRequest(_) => port.send(cx, defaults::version(self.dialect)),
+            Message::SystemResetRequest(_) => {
+                cx.clear();
+                self.start(cx, Start::Reset);
+            }
+            _ if id.sap == Sap::CONTROLLER => self.control(cx, channel, &request),
+            _ => match self.job(cx, channel) {
+                Some(mut job) => job.request(request),
+                None => port.discard(cx, id),
+            },
+        }
+    }
+}
+
+impl Firmware for Cpx3 {
+    type Timer = Timer;
+    type Happening = (u8, Happening);
+    const MEDIUM: Medium = g3::POWER_LINE;
+
+    fn baud(&self) -> u32 {
+        match &self.phase {
+            Phase::Loading(loader) => loader.rate(),
+            _ => self.rate,
+        }
+        .baud()
+    }
+
+    fn start(&mut self, cx: &mut Cx<'_>, start: Start) {
+        (self.deframer, self.slots, self.dump) = Default::default();
+        for slot in &mut self.slots {
+            slot.books.epoch = cx.env.now();
+        }
+        match self.segments {
+            _ if start == Start::Booted => self.phase = Phase::Running,
+            Some(segments) => self.phase = Phase::Loading(Loader::start(cx, segments)),
+            None => self.launch(cx),
+        }
+    }
+
+    fn receive(&mut self, cx: &mut Cx<'_>, bytes: &[u8]) {
+        match &mut self.phase {
+            Phase::Loading(loader) => {
+                if let Some(rate) = loader.receive(cx, bytes) {
+                    self.rate = rate;
+                    self.launch(cx);
+                }
+            }
+            Phase::Running => {
+                let mut frames = Vec::new();
+                self.deframer.push(bytes, |frame| {
+                    frames.extend(frame.ok().map(|frame| frame.bytes.to_vec()));
+                });
+                for frame in frames {
+                    if matches!(self.phase, Phase::Running) {
+                        self.accept(cx, &frame);
+                    }
+                }
+            }
+            Phase::Starting | Phase::Fatal => {}
+        }
+    }
+
+    fn timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
+        match timer {
+            Timer::Loader => {
+                if let Phase::Loading(loader) = &mut self.phase {
+                    loader.start_over(cx);
+                }
+            }
+            Timer::Started => {
+                self.phase = Phase::Running;
+                self.port(Channel::FIRST).send(cx, SystemBootupIndication);
+            }
+            Timer::Execute(channel, request) => self.execute(cx, channel, *request),
+            Timer::Dump => self.advance_dump(cx, DumpResult::TIMED_OUT),
+            Timer::Exchange(channel, eui64) => {
+                if let Some(mut job) = self.job(cx, channel) {
+                    job.end_exchange(eui64, Status::EAP_TIMEOUT);
+                }
+            }
+        }
+    }
+
+    fn happening(&mut self, cx: &mut Cx<'_>, (channel, happening): (u8, Happening)) {
+        self.trigger_dump(cx, &happening);
+        if let Some(mut job) = self.job(cx, Channel(channel)) {
+            job.happening(happening);
+        }
+    }
+}
