@@ -84,6 +84,12 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
     /// Scans, and returns every beacon in any order, with its agent. Hearing none is no error.
     fn discover(&self, seconds: u8) -> impl Future<Output = Result<Vec<Network>>> + Send;
 
+    /// Whether a join that an earlier host began has succeeded since, where opening cannot tell
+    /// that one is under way. The stack is then restarted before it joins.
+    fn has_joined_unasked(&self) -> impl Future<Output = Result<bool>> + Send {
+        ready(Ok(false))
+    }
+
     /// Joins through the network's agent, and returns the address given.
     fn join(&self, network: &Network) -> impl Future<Output = Result<ShortAddress>> + Send;
 
@@ -126,6 +132,11 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
         &self,
         to: ShortAddress,
     ) -> impl Future<Output = Result<Vec<(ShortAddress, Option<u8>)>>> + Send;
+
+    /// The modem's counts by name, or `None` if it has only those that are attributes.
+    fn statistics(&self) -> impl Future<Output = Result<Option<Vec<(String, u64)>>>> + Send {
+        ready(Ok(None))
+    }
 
     /// Asks whether the modem is alive. One that has lost its set-up gives
     /// [`ErrorKind::ModemReset`](meshmodem_core::ErrorKind::ModemReset).

@@ -142,6 +142,9 @@ impl<B: Backend> Node<B> {
             }
             _ => self.leave().await?,
         }
+        if self.backend.has_joined_unasked().await? {
+            self.start_over(Departure::Lost).await?;
+        }
         let attempt = async {
             self.prepare().await?;
             let address = self.backend.join(network).await?;
