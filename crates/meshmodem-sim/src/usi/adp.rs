@@ -4,7 +4,7 @@ use meshmodem_usi::wire::*;
 use meshmodem_wire::attribute::Layer;
 use meshmodem_wire::{PanId, ShortAddress};
 
-use super::{BUFFERS, Cx, Usi, handle, indicate, mac, reply, status};
+use super::{BUFFERS, Cx, Usi, handle, indicate, lbp, mac, reply, status};
 use crate::g3::{self, Beacon, Happening, JoinError, Role, Station};
 
 /// The confirm that ends a request with nothing but a status, if the request has such a confirm.
@@ -335,6 +335,21 @@ impl Usi {
                 result: Ok(short_address),
                 ..
             } => {
+                indicate(
+                    cx,
+                    LbpJoinCompleteIndication {
+                        eui64,
+                        short_address,
+                    },
+                );
+            }
+            // `LBP_Rekey` ends in the join's indication, and never fills in the address. Assumed: 0.
+            Happening::Commanded {
+                tag: lbp::REKEYING,
+                eui64,
+                result: Ok(()),
+            } => {
+                let short_address = ShortAddress::COORDINATOR;
                 indicate(
                     cx,
                     LbpJoinCompleteIndication {

@@ -11,11 +11,14 @@ use meshmodem_wire::{Key, PanId, ShortAddress};
 use super::adp::join_failure;
 use super::{Cx, Mode, Usi, reply};
 use crate::attributes::Refused;
-use crate::g3::{Admission, Band, Command, Join, KeySlot, Role, Station};
+use crate::g3::{Admission, Band, Command, Join, KeySlot, Role, Station, Tag};
 
 // Assumed: the firmware's defaults are the keys of the G3 conformance tests. Everybody knows them.
 const PUBLIC_PSK: u128 = 0xab10_3411_4511_1bc3_c12d_e8ff_1114_2204;
 const PUBLIC_GMK: u128 = 0xaf4d_6dcc_f14d_e7c1_c423_5e6f_ef6c_151f;
+
+const KICKING: Tag = 0;
+pub(super) const REKEYING: Tag = 1;
 
 pub(super) struct Lbp {
     psk: Key,
@@ -119,7 +122,7 @@ impl Usi {
                 short_address,
                 eui64,
             }) => {
-                station.command(0, eui64, short_address, Command::Kick);
+                station.command(KICKING, eui64, short_address, Command::Kick);
             }
             Message::LbpRekeyPhaseRequest(LbpRekeyPhaseRequest { start }) => {
                 self.lbp.rekeying = start
@@ -136,7 +139,7 @@ impl Usi {
                 } else {
                     Command::ActivateKey(slot)
                 };
-                station.command(0, eui64, short_address, command);
+                station.command(REKEYING, eui64, short_address, command);
             }
             Message::LbpActivateNewKeyRequest(_) => {
                 station.settings().active_key = self.stage_next_key(&mut station)

@@ -125,8 +125,7 @@ impl Usi {
                     status: Status::SUCCESS,
                 };
                 if restore_defaults {
-                    let band = cx.station(0).presence().band;
-                    self.open(cx, band, Mode::Mac, confirm.into());
+                    self.open(cx, self.band, Mode::Mac, confirm.into());
                 } else {
                     self.mode = Mode::Mac;
                     cx.station(0).tune(|presence| presence.role = Role::Mac);

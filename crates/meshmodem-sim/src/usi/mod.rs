@@ -9,11 +9,12 @@ mod serial;
 use std::time::Duration;
 
 use meshmodem_g3::attributes::ADP_DEVICE_TYPE;
+use meshmodem_usi::wire::attributes::MAC_BAND_INFORMATION;
 use meshmodem_usi::wire::{
     self, AdpResetConfirm, AdpStatusIndication, Id, MacStatusIndication, Message, ProtocolId,
     SerialStatus, Status, Wire,
 };
-use meshmodem_wire::{Direction, MessageSet, Packet};
+use meshmodem_wire::{Direction, MessageSet, Packet, Value};
 
 use self::lbp::Lbp;
 use self::serial::Serial;
@@ -48,6 +49,7 @@ pub(crate) struct Timer {
 pub(crate) struct Usi {
     serial: Serial,
     mode: Mode,
+    band: wire::Band,
     attributes: Attributes,
     lbp: Lbp,
     /// The protocol that a scan under way is answered in.
@@ -64,6 +66,7 @@ impl Usi {
         Self {
             serial: Serial::new(options.serial_buffer),
             mode: Mode::Booting,
+            band: wire::Band::CENELEC_A,
             attributes: pib::defaults(),
             lbp: Lbp::default(),
             scanning: None,
@@ -95,18 +98,17 @@ impl Usi {
                 } else {
                     Mode::Device
                 };
-                self.open(cx, band(request.band), mode, success);
+                self.open(cx, request.band, mode, success);
             }
             Message::MacInitializeRequest(request) if self.mode == Mode::Closed => {
-                self.open(cx, band(request.band), Mode::Mac, success);
+                self.open(cx, request.band, Mode::Mac, success);
             }
             Message::MacInitializeRequest(_) => reply(cx, success),
             // Assumed: a reset keeps no more than Initialize does.
             Message::AdpResetRequest(_) => {
-                let band = cx.station(0).presence().band;
                 self.open(
                     cx,
-                    band,
+                    self.band,
                     self.mode,
                     AdpResetConfirm {
                         status: Status::SUCCESS,
@@ -138,15 +140,25 @@ impl Usi {
     }
 
     /// Starts the stack afresh, with the chip's own address, its stored counter and the public keys.
-    fn open(&mut self, cx: &mut Cx<'_>, band: Option<Band>, mode: Mode, answer: Message) {
+    fn open(&mut self, cx: &mut Cx<'_>, chosen: wire::Band, mode: Mode, answer: Message) {
         cx.clear();
+        self.band = chosen;
         (self.attributes, self.lbp) = (pib::defaults(), Lbp::default());
         (self.mode, self.scanning, self.sending) = (Mode::Closed, None, 0);
         self.attributes
             .store(ADP_DEVICE_TYPE, u8::from(mode == Mode::Coordinator));
+        // The band comes first. Assumed: it is numbered as in Initialize.
+        let parameters = vec![chosen.0, 0, 0, 0, 0, 0, 0, 0];
+        self.attributes.store(
+            MAC_BAND_INFORMATION,
+            Value::record([
+                ("max_frame_length", 0u16.into()),
+                ("parameters", parameters.into()),
+            ]),
+        );
         let eui64 = cx.eui64();
         let mut station = cx.station(0);
-        station.open(band, eui64);
+        station.open(band(chosen), eui64);
         station.settings().frame_counter = self.stored_counter;
         match mode {
             Mode::Coordinator => lbp::install_public_key(&mut station),
