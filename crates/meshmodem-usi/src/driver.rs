@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use meshmodem_core::driver::Context;
+use meshmodem_core::driver::{Catalogue, Context};
 use meshmodem_core::{Config, MeshModem, Result, async_trait};
 use meshmodem_g3::driver::Setup;
 use meshmodem_link::{Driver, Port, Syntax};
 use meshmodem_wire::{Packet, Protocol};
 
-use crate::client::GREETING;
+use crate::client::{CATALOGUE, GREETING};
 use crate::wire::Wire;
 use crate::{Client, SerialBuffer};
 
@@ -44,6 +44,10 @@ impl Driver for Usi {
 
     fn syntax(&self) -> Option<Syntax> {
         Some(Syntax::new(&Packet::<Wire>::new(GREETING)))
+    }
+
+    fn catalogue(&self) -> Option<Catalogue> {
+        Some(CATALOGUE.clone())
     }
 
     fn validate(&self, config: &Config) -> Result<()> {

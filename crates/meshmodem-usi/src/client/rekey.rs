@@ -55,7 +55,7 @@ impl Client {
         Ok(missed)
     }
 
-    /// Says whether the device took part. Assumed: each step ends as a join does, in ADP 72.
+    /// Says whether the device took part. Each step ends as a join does, in ADP 72 (`LBP_Rekey`).
     async fn take_step(&self, step: LbpRekeyRequest) -> Result<bool> {
         let (device, mut indications) = (step.eui64, self.subscribe());
         self.post(step).await?;

@@ -32,10 +32,19 @@ pub(super) fn depends_on_role(id: Id) -> bool {
     primitives.contains(&id) || (61..=66).map(Id::adp).any(|lbp| lbp == id)
 }
 
+/// What is known of the adaptation layer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Stack {
+    #[default]
+    Unheard,
+    /// An Initialize is under way, so "not allowed" is to be expected.
+    Starting,
+    Running,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct UsiRules {
-    /// The adaptation layer has been heard from since it was last told to start.
-    running: bool,
+    stack: Stack,
     /// The packet at hand shows that the stack has lost whatever it was doing.
     restarted: bool,
     /// The sizes of buffer that the modem has reported as used up.
@@ -109,9 +118,10 @@ impl Rules<Wire> for UsiRules {
         if let Some((handle, Buffers::LARGE)) = transmission(&request.message) {
             self.large = Some(handle);
         }
-        if let Message::AdpInitializeRequest(_) | Message::MacInitializeRequest(_) = request.message
-        {
-            self.running = false;
+        match request.message {
+            Message::AdpInitializeRequest(_) => self.stack = Stack::Starting,
+            Message::MacInitializeRequest(_) => self.stack = Stack::Unheard,
+            _ => {}
         }
     }
 
@@ -121,13 +131,15 @@ impl Rules<Wire> for UsiRules {
             Message::AdpStatusIndication(status) => {
                 let id = Id::adp(status.request_id);
                 let is_start = id == AdpInitializeRequest::DECLARATION.id;
-                let running = match status.serial_status {
-                    SerialStatus::SUCCESS if is_start => true,
-                    SerialStatus::NOT_ALLOWED if self.running && !depends_on_role(id) => false,
+                let stack = match (status.serial_status, self.stack) {
+                    (SerialStatus::SUCCESS, _) if is_start => Stack::Running,
+                    (SerialStatus::NOT_ALLOWED, Stack::Running) if !depends_on_role(id) => {
+                        Stack::Unheard
+                    }
                     _ => return None,
                 };
                 *self = Self {
-                    running,
+                    stack,
                     restarted: true,
                     ..Self::default()
                 };
@@ -136,8 +148,9 @@ impl Rules<Wire> for UsiRules {
             Message::AdpDataConfirm(confirm) => {
                 _ = self.large.take_if(|large| *large == confirm.handle)
             }
-            // Others may be left over from before an Initialize that is under way.
-            _ if self.barrier_outcome(incoming).is_some() => self.running = true,
+            Message::AdpGetConfirm(_) if self.stack == Stack::Unheard => {
+                self.stack = Stack::Running
+            }
             _ => {}
         }
         None

@@ -51,7 +51,8 @@ impl Observer {
             Message::LbpJoinCompleteIndication(join) => {
                 self.just_joined = Some(join.eui64);
                 if just_joined != self.just_joined && !self.rekeying.lock().contains(&join.eui64) {
-                    inbox.peer_joined(join.eui64, Some(join.short_address));
+                    // After a rekeying step the address is whichever the firmware assigned last.
+                    inbox.peer_joined(join.eui64, None);
                 }
             }
             Message::LbpDeviceLeftIndication(left) => inbox.address_left(left.short_address),

@@ -169,25 +169,24 @@ impl Backend for Modem {
         Ok(networks.collect())
     }
 
+    /// A Join would get no confirm then.
+    async fn has_joined_unasked(&self) -> Result<bool> {
+        self.has_address().await
+    }
+
     async fn join(&self, network: &Network) -> Result<ShortAddress> {
-        let attempt = || async {
-            // A Join would get no confirm. The shared code restarts the stack after a time-out.
-            if self.has_address().await? {
-                let message =
-                    "the modem has joined a network unasked, and would not answer: try again";
-                return Err(Error::new(ErrorKind::Timeout, message));
-            }
-            let request = AdpJoinRequest {
-                pan_id: network.pan_id,
-                lba: network.agent.unwrap_or(ShortAddress::COORDINATOR),
-                media: network
-                    .token
-                    .first()
-                    .map_or(Media::PLC, |&media| Media(media)),
-            };
-            self.client.request(request).await
+        let request = AdpJoinRequest {
+            pan_id: network.pan_id,
+            lba: network.agent.unwrap_or(ShortAddress::COORDINATOR),
+            media: network
+                .token
+                .first()
+                .map_or(Media::PLC, |&media| Media(media)),
         };
-        Ok(self.when_free(attempt).await?.short_address)
+        let confirm = self
+            .when_free(|| self.client.request(request.clone()))
+            .await?;
+        Ok(confirm.short_address)
     }
 
     async fn leave(&self) -> Result<()> {
@@ -227,6 +226,8 @@ impl Backend for Modem {
             .iter()
             .map(|member| (member.eui64, member.address))
             .collect();
+        // An interrupted change may have moved the modem on to the other slot.
+        self.activate(keys).await?;
         *self.rekeying.lock() = members.iter().map(|member| member.eui64).collect();
         let missed = self
             .client

@@ -61,7 +61,7 @@ impl Modem {
         Ok(self.client.get(MAC_SHORT_ADDRESS).await? != ShortAddress::BROADCAST)
     }
 
-    /// Assumed: the first single octet of the band information is the band, as Initialize numbers it.
+    /// The first single octet of the band information. Assumed: it is numbered as in Initialize.
     async fn band(&self) -> Result<Option<Band>> {
         let information = self.client.get(MAC_BAND_INFORMATION).await?;
         let parameters = information.get("parameters").and_then(Value::as_bytes);
@@ -90,19 +90,20 @@ impl Modem {
         self.client.set(MAC_EXTENDED_ADDRESS, self.eui64).await
     }
 
-    /// Fills both key slots. Assumed: joining devices get the one that was written last, or is active.
+    /// Fills both key slots, the active one last.
     pub(super) async fn install(&self, keys: &GroupKeys) -> Result<()> {
         self.client.set(LBP_REKEY_GMK, keys.standby.clone()).await?;
-        for (slot, key) in [
-            (keys.slot.other(), &keys.standby),
-            (keys.slot, &keys.active),
-        ] {
-            self.client
-                .set(EAP_GMK.at(slot.index().into()), key.clone())
-                .await?;
-        }
+        let standby = EAP_GMK.at(keys.slot.other().index().into());
+        self.client.set(standby, keys.standby.clone()).await?;
+        self.activate(keys).await
+    }
+
+    /// Joining devices get the group key that was written last (`LBP_SetParamCoord`).
+    pub(super) async fn activate(&self, keys: &GroupKeys) -> Result<()> {
+        let slot = keys.slot.index();
         self.client
-            .set(ADP_ACTIVE_KEY_INDEX, keys.slot.index())
-            .await
+            .set(EAP_GMK.at(slot.into()), keys.active.clone())
+            .await?;
+        self.client.set(ADP_ACTIVE_KEY_INDEX, slot).await
     }
 }

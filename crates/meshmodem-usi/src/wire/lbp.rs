@@ -31,7 +31,8 @@ pub struct LbpKickRequest {
     pub eui64: Eui64,
 }
 
-/// Has the coordinator take one device through a step of rekeying. Nothing confirms it.
+/// Has the coordinator take one device through a step of rekeying. Nothing confirms it, but
+/// a step that succeeds ends in an [`LbpJoinCompleteIndication`].
 #[message(name = "ADP Rekey.request", section = "ADP 63", id = Id::adp(63), from = Host)]
 pub struct LbpRekeyRequest {
     /// The device's short address.
@@ -69,12 +70,12 @@ pub struct LbpAssignAddressRequest {
     pub short_address: ShortAddress,
 }
 
-/// A device has joined.
+/// A device has joined, or has taken a step of rekeying.
 #[message(name = "ADP Join complete.indication", section = "ADP 72", id = Id::adp(72))]
 pub struct LbpJoinCompleteIndication {
     /// The device.
     pub eui64: Eui64,
-    /// Its address.
+    /// Its address. After a step of rekeying it can be another device's.
     pub short_address: ShortAddress,
 }
 
