@@ -25,7 +25,7 @@ use crate::Client;
 use crate::client::lacks;
 use crate::wire::{
     Address, AttachConfirm, AttachRequest, DataRequest, DataRequestFlags, DetachRequest,
-    DiscoverConfirm, DiscoverNetworkRequest, DiscoverPathRequest, Header, MacPibId,
+    DiscoverConfirm, DiscoverNetworkRequest, DiscoverPathRequest, Header, Id, MacPibId,
     NetworkStartRequest, NsduHandle, PanDescriptor, SetMacPibRequest, Status, Wire, attributes,
 };
 
@@ -98,9 +98,14 @@ impl G3 {
             (true, true) => self.write_key().await?,
             (true, false) => self.configure().await?,
         }
+        // 2.3.19 gives a scan no other status for a refusal.
+        let refusal = match R::DECLARATION.id {
+            Id::DISCOVER => Status::ERR_FAILURE,
+            _ => Status::INVALID_REQUEST,
+        };
         match self.watched(self.client.call(request.clone())).await {
             // It is still scanning or joining for an earlier host, or has joined since.
-            Err(error) if is_idle && has_status(&error, Status::INVALID_REQUEST) => {
+            Err(error) if is_idle && has_status(&error, refusal) => {
                 self.start_afresh().await?;
                 self.watched(self.client.call(request)).await
             }

@@ -43,9 +43,10 @@ impl Phy {
             (None, Band::CenelecA) => "17.24.ff.ff.ff.ff.0f",
             (None, Band::CenelecB) => "3f.10.ff.ff",
             (None, Band::Fcc) => "21.48.ff.ff.ff.ff.ff.ff.ff.ff.ff",
+            // Assumed: the lowest 54 of FCC's tones, as in G.9903.
+            (None, Band::Arib) => "21.36.ff.ff.ff.ff.ff.ff.3f",
             (None, _) => {
-                let message = "band: TI documents tone masks for cenelec-a, cenelec-b and fcc \
-                    only: choose one of them, or give a tone_mask";
+                let message = "band: no tone mask is known for it: give a tone_mask";
                 return Err(Error::new(ErrorKind::InvalidConfig, message));
             }
         };

@@ -1,5 +1,6 @@
 //! Following what the modem reports.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use meshmodem_core::{Error, ErrorKind, Eui64, PanId, ShortAddress};
@@ -51,7 +52,7 @@ impl Tracker {
 
 /// Passes indications on, from the port's task.
 pub(super) struct Observer {
-    pub(super) tracker: std::sync::Arc<Tracker>,
+    pub(super) tracker: Arc<Tracker>,
     pub(super) inbox: Inbox,
     pub(super) eui64: Eui64,
     pub(super) coordinator: bool,

@@ -1,0 +1,239 @@
+//! Flashing, uploading, and upgrades over the power line.
+
+use std::time::Duration;
+
+use meshmodem::plcsuite::UpgradeEvent;
+use meshmodem::plcsuite::wire::firmware::{Image, crc32};
+use meshmodem::plcsuite::wire::*;
+use meshmodem::sim::plcsuite::Event;
+use meshmodem::sim::{Fault, FaultRate};
+use meshmodem::{ErrorKind, Role};
+use meshmodem_tests::{Bench, soon};
+use tokio::time::{sleep, timeout};
+
+use crate::{Kit, client, count};
+
+const SREC: &str = "S0030000FC\nS3090000100001020304DC\nS1050010ABCD72\nS70500001000EA\n";
+const FLASH: &str = "FIRMWARE_FLASH.request";
+
+/// A binary file of six blocks of 100 words.
+fn binary() -> Vec<u8> {
+    let block = |n: u8| [&[0, n, 0x3e, 0, 100, 0][..], &[n; 200]].concat();
+    (1..=6).flat_map(block).collect()
+}
+
+fn image() -> Image {
+    Image::parse(&binary()).unwrap()
+}
+
+fn holds_the_image(kit: &Kit) -> bool {
+    let blocks = kit.controls.firmware();
+    blocks
+        .iter()
+        .map(|block| block.data.clone())
+        .eq((1..=6).map(|n| vec![n; 200]))
+}
+
+#[tokio::test(start_paused = true)]
+async fn s_records_are_flashed_and_the_modem_runs_again() {
+    let kit = Kit::open("plcsuite").await;
+    let image = Image::parse(SREC.as_bytes()).unwrap();
+    soon(kit.client.flash(&image, |_, _| {})).await.unwrap();
+    let tlv_id = InfoType::FIRMWARE_CRC32;
+    let info = kit
+        .client
+        .request(GetInfoRequest { tlv_id })
+        .await
+        .unwrap()
+        .info;
+    assert_eq!(
+        info,
+        Some(Info::FirmwareCrc32(crc32(&[1, 2, 3, 4, 0xab, 0xcd])))
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_binary_image_is_uploaded_as_it_was_flashed() {
+    let kit = Kit::open("plcsuite").await;
+    let (mut up, mut down) = (Vec::new(), Vec::new());
+    soon(
+        kit.client
+            .flash(&image(), |done, total| down.push((done, total))),
+    )
+    .await
+    .unwrap();
+    assert_eq!(count(&kit.modem, FLASH), 8);
+    assert!(
+        kit.client
+            .upload(|_, _| {})
+            .await
+            .unwrap_err()
+            .to_string()
+            .contains("DFU")
+    );
+
+    kit.controls.cause(Event::EnterLoader);
+    let loader = client(&kit.modem).await;
+    kit.modem.fault_after(3, Fault::MissingReply);
+    let file = soon(loader.upload(|done, total| up.push((done, total))))
+        .await
+        .unwrap();
+    assert_eq!(file, binary());
+    let steps: Vec<_> = (0..=6).map(|n| (200 * n, 1200)).collect();
+    assert_eq!((up, down), (steps.clone(), steps));
+}
+
+#[tokio::test(start_paused = true)]
+async fn damaged_and_missing_packets_are_sent_again() {
+    for status in [FlashStatus::BADCRC, FlashStatus::MISSING] {
+        for number in [0, 1, 3, 6, 0xfffe] {
+            let kit = Kit::open("plcsuite").await;
+            kit.controls
+                .cause(Event::FlashFault(PacketNum(number), status));
+            soon(kit.client.flash(&image(), |_, _| {})).await.unwrap();
+            assert!(holds_the_image(&kit), "{status} at {number}");
+            assert!(
+                (9..=10).contains(&count(&kit.modem, FLASH)),
+                "{status} at {number}"
+            );
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn lost_and_doubled_answers_do_not_stop_flashing() {
+    for fault in [Fault::MissingReply, Fault::DoubleReply] {
+        for request in 0..8 {
+            let kit = Kit::open("plcsuite").await;
+            kit.modem.fault_after(request, fault);
+            let outcome = soon(kit.client.flash(&image(), |_, _| {})).await;
+            assert!(holds_the_image(&kit), "{fault:?} at {request}");
+            // With the answer to the end lost, the host cannot know how it went.
+            let is_unknown = (fault, request) == (Fault::MissingReply, 7);
+            assert_eq!(
+                outcome.is_err(),
+                is_unknown,
+                "{fault:?} at {request}: {outcome:?}"
+            );
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn flashing_gives_up_on_a_modem_that_cannot_or_does_not_answer() {
+    let kit = Kit::open("plcsuite").await;
+    kit.controls.cause(Event::FlashFault(
+        PacketNum::START,
+        FlashStatus::UTILITY_MISSING,
+    ));
+    let error = kit.client.flash(&image(), |_, _| {}).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Unsupported);
+    assert!(!kit.controls.firmware().is_empty());
+
+    kit.modem
+        .set_fault_rate(FaultRate::always(Fault::MissingReply));
+    let error = soon(kit.client.flash(&image(), |_, _| {}))
+        .await
+        .unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Timeout);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_modem_left_erased_says_so_and_can_be_flashed_again() {
+    let bench = Bench::start();
+    let station = bench.add("plcsuite", Role::Device);
+    let (first, image) = (client(&station.sim).await, image());
+    timeout(Duration::from_secs(1), first.flash(&image, |_, _| {}))
+        .await
+        .unwrap_err();
+    sleep(Duration::from_secs(5)).await;
+    // The start, and the abort.
+    assert_eq!(count(&station.sim, FLASH), 2);
+
+    let error = station.opener().open(&station.config).await.unwrap_err();
+    assert!(error.to_string().contains("boot loader"), "{error}");
+    soon(client(&station.sim).await.flash(&image, |_, _| {}))
+        .await
+        .unwrap();
+    station.open().await.check().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_upgrade_is_received_flashed_and_activated() {
+    let kit = Kit::open("plcsuite-prime").await;
+    let (mut upgrades, mut last) = (kit.client.upgrades().unwrap(), (0, 0));
+    assert_eq!(kit.client.upgrades().unwrap_err().kind(), ErrorKind::Busy);
+    kit.controls.cause(Event::Upgrade {
+        image: binary(),
+        page_size: 192,
+    });
+    let event = soon(upgrades.next(|done, total| last = (done, total)))
+        .await
+        .unwrap();
+    assert_eq!((event, last), (UpgradeEvent::Flash(image()), (1236, 1236)));
+    soon(kit.client.flash(&image(), |_, _| {})).await.unwrap();
+    let event = soon(upgrades.next(|_, _| {})).await.unwrap();
+    assert_eq!(event, UpgradeEvent::Activate(binary()));
+    let crc = UpgradeCrcAck {
+        status: UpgradeStatus::SUCCESS,
+        crc: crc32(&binary()),
+    };
+    assert!(kit.controls.take_answers().contains(&crc.into()) && holds_the_image(&kit));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_upgrade_that_is_damaged_or_no_firmware_is_never_flashed() {
+    for is_damaged in [false, true] {
+        let kit = Kit::open("plcsuite-prime").await;
+        let mut upgrades = kit.client.upgrades().unwrap();
+        let image = if is_damaged {
+            binary()
+        } else {
+            vec![0x55; 500]
+        };
+        if is_damaged {
+            kit.modem.fault_after(2, Fault::FlipByte);
+        }
+        kit.controls.cause(Event::Upgrade {
+            image,
+            page_size: 192,
+        });
+        assert_eq!(
+            soon(upgrades.next(|_, _| {})).await,
+            Ok(UpgradeEvent::Abort)
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_abort_can_ask_for_the_active_image() {
+    let kit = Kit::open("plcsuite-prime").await;
+    let mut upgrades = kit.client.upgrades().unwrap();
+    kit.controls.cause(Event::Upgrade {
+        image: binary(),
+        page_size: 32,
+    });
+    soon(upgrades.next(|_, _| {})).await.unwrap();
+    kit.controls
+        .cause(Event::AbortUpgrade(AbortAction::FLASH_ACTIVE));
+    assert_eq!(
+        soon(upgrades.next(|_, _| {})).await,
+        Ok(UpgradeEvent::RollBack)
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_upgrade_that_nobody_serves_is_declined() {
+    let kit = Kit::open("plcsuite-prime").await;
+    drop(kit.client.upgrades().unwrap());
+    kit.controls.cause(Event::Upgrade {
+        image: binary(),
+        page_size: 64,
+    });
+    sleep(Duration::from_secs(1)).await;
+    let status = UpgradeStatus::UNSUPPORTED;
+    assert_eq!(
+        kit.controls.take_answers(),
+        [UpgradePreparationAck { status }.into()]
+    );
+}
