@@ -223,7 +223,9 @@ impl Job<'_, '_> {
             let (dialect, sizes) = (self.port.dialect, self.layers.sizes.adp);
             self.layers.attributes = defaults::lower(dialect, band, sizes, &mut self.cx.env.rng);
             (self.layers.invalid_keys, self.layers.route_sequence) = Default::default();
+            let sequence = self.cx.env.rng.u8(..);
             self.station().close();
+            self.station().number_frames_from(sequence);
         } else {
             self.station().abandon_work();
         }

@@ -29,6 +29,10 @@ impl Station<'_> {
         position?.try_into().ok()
     }
 
+    pub(crate) fn number_frames_from(&mut self, sequence: u8) {
+        self.state().sequence = sequence;
+    }
+
     pub(crate) fn known_devices(&mut self) -> u16 {
         self.state().senders.len().try_into().unwrap_or(u16::MAX)
     }

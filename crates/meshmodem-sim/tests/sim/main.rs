@@ -1,6 +1,8 @@
 //! The emulator, as its users and the hosts of its modems see it.
 #![cfg(test)]
 
+#[cfg(feature = "cpx3")]
+mod cpx3;
 #[cfg(feature = "plcsuite")]
 mod plcsuite;
 #[cfg(feature = "usi")]

@@ -1,0 +1,9 @@
+//! The Renesas firmware, in both of its generations.
+
+mod attributes;
+mod controller;
+mod host;
+mod mac;
+mod mesh;
+mod network;
+mod system;
