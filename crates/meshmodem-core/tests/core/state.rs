@@ -1,0 +1,149 @@
+//! Failure 15: a state file that is cut, shared or newer.
+
+use std::fs;
+use std::path::Path;
+
+use meshmodem_core::driver::{KeySlot, Saved};
+use meshmodem_core::state::FileStore;
+use meshmodem_core::{Config, ErrorKind, PanId, Result};
+
+/// Format 1, which every release must open.
+const VERSION_1: &str = include_str!("state-1.json");
+
+async fn open(path: &Path) -> Result<Saved> {
+    Saved::load(Box::new(FileStore::open(path)?)).await
+}
+
+#[tokio::test]
+async fn format_1_opens_whole_and_is_written_as_it_was() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("state.json");
+    fs::write(
+        &path,
+        format!("\u{feff}{}", VERSION_1.replace('\n', "\r\n")),
+    )
+    .unwrap();
+    let saved = open(&path).await.unwrap();
+    let read = saved.read(|stored| {
+        (
+            stored.pan_id,
+            stored.frame_counter,
+            stored.group_keys.clone().unwrap().slot,
+        )
+    });
+    assert_eq!(read, (Some(PanId(0x781d)), Some(16384), KeySlot::Second));
+    saved.commit(|_| ()).await.unwrap();
+    assert_eq!(fs::read_to_string(&path).unwrap(), VERSION_1);
+}
+
+#[tokio::test]
+async fn an_unreadable_or_newer_file_is_reported_and_left_as_it_is() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("state.json");
+    let cases = [
+        (String::new(), "cut short"),
+        (VERSION_1.chars().take(300).collect(), "cut short"),
+        (VERSION_1.replace("0e0f", "0e0"), "damaged"),
+        (
+            VERSION_1.replace("frame_counter", "frame_countre"),
+            "damaged",
+        ),
+        (
+            VERSION_1.replace("\"version\": 1", "\"version\": 2"),
+            "newer release",
+        ),
+    ];
+    for (text, cause) in cases {
+        fs::write(&path, &text).unwrap();
+        let error = open(&path).await.unwrap_err();
+        let message = error.to_string();
+        assert_eq!(error.kind(), ErrorKind::Storage);
+        assert!(
+            message.contains(cause) && message.contains("state.json") && !message.contains("0a0b"),
+            "{message}"
+        );
+        assert_eq!(fs::read_to_string(&path).unwrap(), text);
+    }
+    fs::File::create(&path).unwrap().set_len(1 << 40).unwrap();
+    assert!(
+        open(&path)
+            .await
+            .unwrap_err()
+            .to_string()
+            .contains("larger than the limit")
+    );
+}
+
+#[tokio::test]
+async fn a_second_user_is_kept_out_until_the_first_has_closed() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("new/state.json");
+    let first = open(&path).await.unwrap();
+    first
+        .commit(|stored| stored.frame_counter = Some(1))
+        .await
+        .unwrap();
+    assert!(
+        open(&path)
+            .await
+            .unwrap_err()
+            .to_string()
+            .contains("in use by another process")
+    );
+    first.update(|stored| stored.frame_counter = Some(2));
+    first.close().await.unwrap();
+    assert_eq!(
+        open(&path)
+            .await
+            .unwrap()
+            .read(|stored| stored.frame_counter),
+        Some(2)
+    );
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_write_replaces_the_file_in_one_step_and_keeps_it_private() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let [path, old, link] = ["state.json", "old", "link.json"].map(|name| folder.path().join(name));
+    fs::write(&path, VERSION_1).unwrap();
+    fs::hard_link(&path, &old).unwrap();
+    std::os::unix::fs::symlink(&path, &link).unwrap();
+    fs::write(folder.path().join("state.json.new"), "left by a crash").unwrap();
+    open(&link)
+        .await
+        .unwrap()
+        .commit(|stored| stored.frame_counter = Some(77_777))
+        .await
+        .unwrap();
+    assert_eq!(
+        fs::read_to_string(&old).unwrap(),
+        VERSION_1,
+        "it was written in place"
+    );
+    assert!(fs::read_to_string(&path).unwrap().contains("77777") && link.is_symlink());
+    assert_eq!(
+        fs::metadata(&path).unwrap().permissions().mode() & 0o777,
+        0o600
+    );
+}
+
+#[test]
+fn the_default_name_follows_the_file_or_port_and_not_the_vendor() {
+    let of_url = |url| FileStore::path_for(&Config::new(url).unwrap()).unwrap();
+    assert_eq!(
+        of_url("cpx3:///dev/ttyUSB0"),
+        of_url("usi:///dev/ttyUSB0?baud=9600")
+    );
+    assert_ne!(of_url("cpx3:///a/port"), of_url("cpx3:///b/port"));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let of_file = |url| {
+        fs::write(&file, format!("modem = '{url}'")).unwrap();
+        FileStore::path_for(&Config::load(&file).unwrap()).unwrap()
+    };
+    assert_eq!(
+        of_file("cpx3:///dev/ttyUSB0"),
+        of_file("usi:///dev/ttyACM1")
+    );
+}
