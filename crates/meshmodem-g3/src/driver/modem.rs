@@ -200,6 +200,14 @@ impl<B: Backend> MeshModem for Modem<B> {
         self.0.watch(self.0.check().await)
     }
 
+    async fn statistics(&self) -> Result<Vec<(String, u64)>> {
+        self.0.hub().require_up()?;
+        match self.0.watch(self.0.backend.statistics().await)? {
+            Some(counts) => Ok(counts),
+            None => driver::statistics_from_attributes(self).await,
+        }
+    }
+
     async fn bind_raw(&self) -> Result<RawSocket> {
         self.0.hub().bind_raw()
     }
