@@ -183,6 +183,22 @@ pub struct EapmSetClientInfoRequest {
     pub wait_flag: Option<bool>,
 }
 
+impl EapmSetClientInfoRequest {
+    /// An entry that lets a device join a mesh with this address and key, in either dialect.
+    pub fn permit(device: Eui64, address: ShortAddress, psk: Key) -> Self {
+        Self {
+            valid_flag: true,
+            extended_address: device,
+            access_control: AccessControl::PERMITTED,
+            network_address: address,
+            psk,
+            ext_id_flag: Some(false),
+            ext_id: Some(ExtId::default()),
+            wait_flag: Some(false),
+        }
+    }
+}
+
 /// Whether the table was changed.
 #[message(name = "EAPM-SETCLIENTINFO.confirm", section = "7.6.2", id = EAP.confirm(0x05))]
 pub struct EapmSetClientInfoConfirm {

@@ -284,9 +284,26 @@ impl Rate {
         Self::all().find(|rate| rate.baud == baud)
     }
 
+    /// The rate within 2% of `baud`. Assumed: the 507,353 of Table 3-1 is 500,000 running fast.
+    pub fn near(baud: u32) -> Result<Self, UnknownRate> {
+        let is_near = |rate: &Self| rate.baud.abs_diff(baud) <= rate.baud / 50;
+        Self::all().find(is_near).ok_or(UnknownRate(baud))
+    }
+
     /// Bits a second.
     pub const fn baud(self) -> u32 {
         self.baud
+    }
+}
+
+/// The boot loader cannot be told this many bits a second.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct UnknownRate(u32);
+
+impl fmt::Display for UnknownRate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a CPX3 cannot be booted for {} baud; use one of", self.0)?;
+        Rate::all().try_for_each(|rate| write!(f, " {}", rate.baud))
     }
 }
 

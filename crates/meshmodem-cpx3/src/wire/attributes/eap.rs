@@ -34,7 +34,7 @@ catalogue! {
         /// How long an EAPM-NETWORK request may take.
         0x09 => EAP_NWK_WAIT_TIME: u16 = "eapNwkWaittimeSec", U16, unit("s"), range(0, 1024), default(180);
         /// Whether an entry of eapClientInfoTable is dropped once it has been used.
-        0x0a => EAP_ONETIME_CLIENT_INFO: bool = "eapOnetimeClientInfo", Bool, default(0);
+        0x0a => EAP_ONETIME_CLIENT_INFO: bool = "eapOnetimeClientInfo", Bool, default(0), volatile();
         /// Whether the host is sent the keys of each authentication.
         0x0b => EAP_KEY_IND_ENABLE: bool = "eapKeyIndEnable", Bool, default(0);
         /// The version of the EAP layer.

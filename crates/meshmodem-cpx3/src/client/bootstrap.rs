@@ -1,0 +1,118 @@
+//! A coordinator's procedures: starting, declining, kicking and rekeying (section 8).
+
+use meshmodem_core::{ErrorKind, Eui64, Key, PanId, Result, ShortAddress};
+use meshmodem_g3::attributes::EAP_GMK;
+
+use super::Client;
+use crate::wire::attributes::{EAP_ACTIVE_KEY_INDEX, EAP_JOIN_GMK_ID};
+use crate::wire::{
+    AccessControl, AdpmNetworkStartRequest, EapmNetworkRequest, EapmSetClientInfoRequest,
+    EapmStartRequest, KeyIndex, NetworkCommand,
+};
+
+/// An entry that lets `device` do nothing.
+fn barred(device: Eui64) -> EapmSetClientInfoRequest {
+    EapmSetClientInfoRequest {
+        access_control: AccessControl::BLACKLISTED,
+        ..EapmSetClientInfoRequest::permit(device, ShortAddress(0x7fff), Key::new([0; 16]))
+    }
+}
+
+impl Client {
+    /// Starts a network and its bootstrap server, with `key` as the group key in slot `index`.
+    ///
+    /// Each EAPM-NEWDEVICE.indication then needs an answer: a request of
+    /// [`EapmSetClientInfoRequest::permit`], or [`Client::decline`].
+    pub async fn start_network(&self, pan_id: PanId, index: KeyIndex, key: &Key) -> Result<()> {
+        self.write(EAP_GMK.at(index.0.into()), key.clone()).await?;
+        self.write(EAP_ACTIVE_KEY_INDEX, index.0).await?;
+        self.request(AdpmNetworkStartRequest { pan_id }).await?;
+        self.request(EapmStartRequest).await.map(drop)
+    }
+
+    /// Turns away a device that is waiting to join. The modem asks again at its next attempt.
+    pub async fn decline(&self, device: Eui64) -> Result<()> {
+        // Assumed: the waiting join has had its answer by the time of the confirm.
+        let declined = self.request(barred(device)).await;
+        let forgotten = self.forget(device).await;
+        declined.and(forgotten)
+    }
+
+    /// Takes a device out of eapClientInfoTable.
+    pub async fn forget(&self, device: Eui64) -> Result<()> {
+        let request = EapmSetClientInfoRequest {
+            valid_flag: false,
+            ..barred(device)
+        };
+        match self.request(request).await {
+            // With eapOnetimeClientInfo the entry may be gone already.
+            Err(error) if error.kind() == ErrorKind::InvalidArgument => Ok(()),
+            other => other.map(drop),
+        }
+    }
+
+    /// Removes a device from the network (section 8.6).
+    pub async fn kick(&self, device: &EapmSetClientInfoRequest) -> Result<()> {
+        self.command(device, NetworkCommand::KICK, KeyIndex(0))
+            .await
+    }
+
+    /// Moves the network to `key`, in the unused slot `index` (section 8.4).
+    ///
+    /// It returns the devices that did not follow. Progress counts two steps for each device.
+    pub async fn rekey(
+        &self,
+        index: KeyIndex,
+        key: &Key,
+        devices: &[EapmSetClientInfoRequest],
+        mut progress: impl FnMut(u64, u64),
+    ) -> Result<Vec<Eui64>> {
+        let total = (devices.len() as u64).saturating_mul(2);
+        let (mut followed, mut done) = (vec![true; devices.len()], 0);
+        self.write(EAP_GMK.at(index.0.into()), key.clone()).await?;
+        for (step, then) in [
+            (NetworkCommand::GMK_TRANSMISSION, EAP_JOIN_GMK_ID),
+            (NetworkCommand::GMK_ACTIVATION, EAP_ACTIVE_KEY_INDEX),
+        ] {
+            for (device, follows) in devices.iter().zip(&mut followed) {
+                if *follows {
+                    *follows = match self.command(device, step, index).await {
+                        Ok(()) => true,
+                        // A status is about that device; without one, the modem itself has failed.
+                        Err(error) if error.status().is_some() => false,
+                        Err(error) => return Err(error),
+                    };
+                }
+                done += 1;
+                progress(done, total);
+            }
+            self.write(then, index.0).await?;
+        }
+        let missed = devices.iter().zip(followed).filter(|(_, follows)| !follows);
+        Ok(missed.map(|(device, _)| device.extended_address).collect())
+    }
+
+    /// Enters the device first, since the modem would otherwise stop to ask for it (section 7.9.1).
+    async fn command(
+        &self,
+        device: &EapmSetClientInfoRequest,
+        cmd_id: NetworkCommand,
+        gmk_id: KeyIndex,
+    ) -> Result<()> {
+        let _turn = self.shared.device_command.lock().await;
+        let extended_address = device.extended_address;
+        self.request(device.clone()).await?;
+        let request = EapmNetworkRequest {
+            gmk_id,
+            cmd_id,
+            req_handle: self.next_handle(),
+            extended_address,
+        };
+        let outcome = self.request(request).await;
+        if outcome.is_err() {
+            // An entry that stayed would let the device join without the host being asked.
+            self.forget(extended_address).await?;
+        }
+        outcome.map(drop)
+    }
+}
