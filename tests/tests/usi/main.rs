@@ -7,6 +7,8 @@ mod data;
 mod keys;
 mod opening;
 mod resets;
+#[cfg(feature = "cpx3")]
+mod swap;
 
 use meshmodem::link::{Options, Port};
 use meshmodem::usi::wire::{AdpInitializeRequest, AdpJoinRequest, Band, Media};
