@@ -2,13 +2,16 @@
 
 use std::time::Duration;
 
-use meshmodem::plcsuite::UpgradeEvent;
+use meshmodem::link::{Options, Port};
 use meshmodem::plcsuite::wire::firmware::{Image, crc32};
 use meshmodem::plcsuite::wire::*;
+use meshmodem::plcsuite::{Client, UpgradeEvent};
 use meshmodem::sim::plcsuite::Event;
 use meshmodem::sim::{Fault, FaultRate};
 use meshmodem::{ErrorKind, Role};
 use meshmodem_tests::{Bench, soon};
+use meshmodem_wire::Packet;
+use tokio::io::AsyncWriteExt;
 use tokio::time::{sleep, timeout};
 
 use crate::{Kit, client, count};
@@ -182,26 +185,57 @@ async fn an_upgrade_is_received_flashed_and_activated() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_upgrade_that_is_damaged_or_no_firmware_is_never_flashed() {
-    for is_damaged in [false, true] {
-        let kit = Kit::open("plcsuite-prime").await;
-        let mut upgrades = kit.client.upgrades().unwrap();
-        let image = if is_damaged {
-            binary()
-        } else {
-            vec![0x55; 500]
-        };
-        if is_damaged {
-            kit.modem.fault_after(2, Fault::FlipByte);
+async fn an_upgrade_that_is_no_firmware_is_never_flashed() {
+    let kit = Kit::open("plcsuite-prime").await;
+    let mut upgrades = kit.client.upgrades().unwrap();
+    kit.controls.cause(Event::Upgrade {
+        image: vec![0x55; 500],
+        page_size: 192,
+    });
+    assert_eq!(
+        soon(upgrades.next(|_, _| {})).await,
+        Ok(UpgradeEvent::Abort)
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn pages_come_in_any_order_and_only_the_announced_image_is_flashed_once() {
+    let (host, mut modem) = tokio::io::duplex(1 << 16);
+    let client = Client::new(Port::new("script", host), Options::default());
+    let (mut upgrades, file) = (client.upgrades().unwrap(), binary());
+    let page = |page_index: u32, contents: &[u8]| {
+        Message::from(UpgradeDataIndication {
+            page_index,
+            page_contents: contents.to_vec(),
+        })
+    };
+    let flash = Message::from(UpgradeFlashIndication {});
+    let plan = UpgradePreparationIndication {
+        page_size: 192,
+        image_size: 1236,
+        image_crc: crc32(&file),
+    };
+    let pages: Vec<_> = file.chunks(192).collect();
+    let mut rest: Vec<_> = (1..7).rev().map(|n| page(n, pages[n as usize])).collect();
+    rest.splice(
+        ..0,
+        [plan.into(), page(u32::MAX, pages[1]), page(0, b"short")],
+    );
+    for (messages, expected) in [
+        ([rest, vec![flash.clone()]].concat(), None),
+        (vec![page(0, pages[1]), flash.clone()], None),
+        (
+            vec![page(0, pages[0]), flash.clone()],
+            Some(UpgradeEvent::Flash(image())),
+        ),
+        (vec![flash], None),
+    ] {
+        for message in messages {
+            let frame = Packet::<Wire>::new(message).encode(&Dialect::default());
+            modem.write_all(&frame.unwrap()).await.unwrap();
         }
-        kit.controls.cause(Event::Upgrade {
-            image,
-            page_size: 192,
-        });
-        assert_eq!(
-            soon(upgrades.next(|_, _| {})).await,
-            Ok(UpgradeEvent::Abort)
-        );
+        let event = timeout(Duration::from_secs(1), upgrades.next(|_, _| {})).await;
+        assert_eq!(event.ok().map(Result::unwrap), expected);
     }
 }
 

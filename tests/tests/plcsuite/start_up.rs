@@ -258,6 +258,34 @@ async fn other_devices_say_what_they_are_and_point_to_the_client() {
         let text = error.to_string();
         assert_eq!(error.kind(), ErrorKind::Unsupported);
         assert!(text.contains(name) && text.contains("Client"), "{text}");
-        assert_eq!(station.sim.take_requests(), ["GET_SYSTEM_INFO.request"]);
+        let mut requests = station.sim.take_requests();
+        requests.dedup();
+        assert_eq!(requests, ["GET_SYSTEM_INFO.request"]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_damaged_reply_changes_neither_the_flash_nor_a_running_network() {
+    let bench = Bench::start();
+    let mut node = bench.pair("plcsuite-7").await.coordinator;
+    node.station.config.eui64 = None;
+    let sim = node.station.sim.clone();
+    for round in 0..400 {
+        node.close().await.unwrap();
+        sim.fault_after(round % 20, Fault::FlipByte);
+        // A reply that does not decode is a timeout, which recovery would answer by opening again.
+        node.modem = match node.station.opener().open(&node.station.config).await {
+            Ok(modem) => modem,
+            Err(_) => node.station.open().await.modem,
+        };
+        assert_eq!(node.info().eui64, sim.eui64());
+        let checked = node.check().await.map_err(|error| error.kind());
+        assert_ne!(checked, Err(ErrorKind::ModemReset));
+        let requests = sim.take_requests();
+        assert!(
+            !requests.contains(&LOAD) && !requests.contains(&RESET),
+            "{round}: {requests:?}"
+        );
+        sim.clear_faults();
     }
 }

@@ -25,6 +25,9 @@ use crate::wire::{
     SetupAlarmRequest, SetupFlags, Wire,
 };
 
+/// How often [`agreed`] asks again.
+const REREADS: usize = 5;
+
 /// A plcSUITE device of any kind: G3, PRIME, FLEX or PLC-Lite.
 ///
 /// It acknowledges data that asks for that, and declines upgrades and blobs that nobody serves.
@@ -137,6 +140,21 @@ impl Client {
 pub(crate) fn lacks<M: Member>(field: &str) -> Error {
     let message = format!("the modem's {} has no {field}", M::DECLARATION.name);
     Error::new(ErrorKind::Protocol, message)
+}
+
+/// Asks until two answers in a row agree, since no payload CRC tells a damaged one.
+pub(crate) async fn agreed<T: PartialEq, F>(ask: impl Fn() -> F) -> Result<T>
+where
+    F: Future<Output = Result<T>>,
+{
+    let mut last = ask().await?;
+    for _ in 0..REREADS {
+        if std::mem::replace(&mut last, ask().await?) == last {
+            return Ok(last);
+        }
+    }
+    let message = "the modem's answers keep differing: check the serial line for noise";
+    Err(Error::new(ErrorKind::Protocol, message))
 }
 
 /// The next packet for whoever serves the modem's requests, and so outlasts restarts and flashing.

@@ -5,10 +5,10 @@ use std::time::Duration;
 use meshmodem_core::{Error, ErrorKind, Result};
 use tokio::time::{Instant, sleep};
 
-use super::Client;
+use super::{Client, agreed};
 use crate::wire::{
-    Config, GetSystemInfoConfirm, GetSystemInfoRequest, Header, LoadSystemConfigRequest, ResetType,
-    ShutDownRequest,
+    Config, DeviceInfo, GetSystemInfoConfirm, GetSystemInfoRequest, Header,
+    LoadSystemConfigRequest, ResetType, SerialNumber, ShutDownRequest,
 };
 
 /// The longest that other hosts wait for a device to start.
@@ -25,10 +25,25 @@ impl Client {
         let greeting = self.link.greet(Header::default(), GetSystemInfoRequest);
         match greeting.await {
             Err(silence) if silence.kind() == ErrorKind::Timeout => {
-                self.poll(until).await?.ok_or(silence)
+                self.poll(until).await?.then_some(()).ok_or(silence)?;
             }
-            outcome => outcome,
+            outcome => drop(outcome?),
         }
+        self.identify().await
+    }
+
+    /// The system information, where a damaged one would choose the dialect or go into flash.
+    async fn identify(&self) -> Result<GetSystemInfoConfirm> {
+        agreed(|| async {
+            let greeting = self.link.greet(Header::default(), GetSystemInfoRequest);
+            let mut info = greeting.await?;
+            if matches!(info.device, DeviceInfo::G3(_)) {
+                // The area is reserved, so it need not stay the same.
+                info.serial_number = SerialNumber::default();
+            }
+            Ok(info)
+        })
+        .await
     }
 
     /// Restarts the device, and returns what it reports as soon as it answers again.
@@ -67,26 +82,27 @@ impl Client {
     pub(super) async fn await_start(&self) -> Result<GetSystemInfoConfirm> {
         // Assumed: it has stopped answering by then.
         sleep(POLL).await;
-        let info = self.poll(Instant::now() + LONGEST_START).await?;
-        info.ok_or_else(|| {
+        if !self.poll(Instant::now() + LONGEST_START).await? {
             let message = "the modem has not come back from its restart: cycle its power";
-            Error::new(ErrorKind::Timeout, message)
-        })
+            return Err(Error::new(ErrorKind::Timeout, message));
+        }
+        self.identify().await
     }
 
-    /// Asks outside the link's lanes, where each lost question would cost a whole timeout.
-    async fn poll(&self, until: Instant) -> Result<Option<GetSystemInfoConfirm>> {
+    /// Whether the device answers by then. In the link's lanes, each lost question would cost a
+    /// whole timeout.
+    async fn poll(&self, until: Instant) -> Result<bool> {
         let mut answers = self.subscribe();
         while Instant::now() < until {
             self.post(GetSystemInfoRequest)?;
             match answers.wait_for(POLL, |_| true).await {
-                Ok(info) => return Ok(Some(info)),
+                Ok(GetSystemInfoConfirm { .. }) => return Ok(true),
                 Err(error) if matches!(error.kind(), ErrorKind::Closed | ErrorKind::LinkDown) => {
                     return Err(error);
                 }
                 Err(_) => {}
             }
         }
-        Ok(None)
+        Ok(false)
     }
 }

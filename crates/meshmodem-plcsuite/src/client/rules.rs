@@ -1,11 +1,12 @@
 //! How replies pair with requests, and what the host answers by itself.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_link::{Lane, Rules};
-use meshmodem_wire::Packet;
+use meshmodem_wire::{Packet, Protocol};
 
 use super::{blob, status, upgrade};
 use crate::wire::{
@@ -45,6 +46,8 @@ impl Drop for Claim {
 pub(super) struct HostRules {
     pub(super) blobs: Arc<Service>,
     pub(super) upgrades: Arc<Service>,
+    /// The dialect that the device has last reported.
+    reported: Cell<Option<Dialect>>,
 }
 
 impl Rules<Wire> for HostRules {
@@ -95,6 +98,21 @@ impl Rules<Wire> for HostRules {
             _ => None,
         };
         answer.map(Packet::new)
+    }
+
+    /// A change counts once it is reported twice, or one damaged reply would garble all others.
+    fn learn(&self, dialect: &mut Dialect, incoming: &Packet<Wire>) {
+        if matches!(incoming.message, Message::GetSystemInfoConfirm(_)) {
+            let mut new = *dialect;
+            Wire::learn(&mut new, incoming);
+            if self
+                .reported
+                .replace(Some(new))
+                .is_none_or(|last| last == new)
+            {
+                *dialect = new;
+            }
+        }
     }
 }
 

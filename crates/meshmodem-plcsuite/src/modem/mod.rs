@@ -25,7 +25,7 @@ use crate::Client;
 use crate::client::lacks;
 use crate::wire::{
     Address, AttachConfirm, AttachRequest, DataRequest, DataRequestFlags, DetachRequest,
-    DiscoverConfirm, DiscoverNetworkRequest, DiscoverPathRequest, Header, Id, MacPibId,
+    DiscoverConfirm, DiscoverNetworkRequest, DiscoverPathRequest, G3Info, Header, Id, MacPibId,
     NetworkStartRequest, NsduHandle, PanDescriptor, SetMacPibRequest, Status, Wire, attributes,
 };
 
@@ -34,7 +34,8 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
     let phy = Phy::new(&context.config, setup.band)?;
     let system = client.greet().await?;
     let firmware = system.firmware_version.to_string();
-    let eui64 = setup::long_address(&context, setup::g3_info(system)?.long_address).await?;
+    let found = setup::g3_info(system)?;
+    let eui64 = setup::long_address(&context, found.long_address).await?;
 
     let info = Info::new(Wire::NAME, firmware, eui64, context.config.role);
     let catalogue = Catalogue::new(attributes::rows(), Wire::ORDER);
@@ -45,6 +46,7 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
         context: context.clone(),
         setup,
         phy,
+        found,
         eui64,
         tracker: Arc::default(),
         written: Mutex::default(),
@@ -60,6 +62,8 @@ struct G3 {
     context: Context,
     setup: Setup,
     phy: Phy,
+    /// What the modem reported when it was opened.
+    found: G3Info,
     eui64: Eui64,
     tracker: Arc<Tracker>,
     /// The attributes that the application has set, by id and index.
@@ -152,6 +156,11 @@ impl Backend for G3 {
         };
         let address = self.procedure(request).await?.network_address;
         let address = address.ok_or_else(|| lacks::<AttachConfirm>("address"))?;
+        // The confirm may be damaged, and the attribute can be read twice.
+        let held = self.short_address().await.ok().flatten();
+        let address = held
+            .filter(|&held| held != ShortAddress::BROADCAST)
+            .unwrap_or(address);
         self.tracker.state.lock().address = Some(address);
         Ok(address)
     }

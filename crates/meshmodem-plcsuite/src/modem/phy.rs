@@ -5,6 +5,7 @@ use meshmodem_core::{Config, Error, ErrorKind, Result};
 use meshmodem_wire::parse_hex;
 
 use crate::Client;
+use crate::client::agreed;
 use crate::wire::{
     Dialect, G3Modulation, G3PhyRx, G3PhyTx, G3RxFlags, G3TxFlags, GetInfoRequest, Info, InfoType,
     SetInfoRequest, ToneMask, Version,
@@ -28,6 +29,7 @@ pub(crate) struct Phy {
 }
 
 /// What the modem has, as far as it tells.
+#[derive(PartialEq)]
 pub(super) struct Current {
     tx: Option<G3PhyTx>,
     rx: Option<G3PhyRx>,
@@ -116,6 +118,10 @@ impl Phy {
 
 impl Current {
     pub(super) async fn read(client: &Client) -> Result<Self> {
+        agreed(|| Self::read_once(client)).await
+    }
+
+    async fn read_once(client: &Client) -> Result<Self> {
         let tx = match get(client, InfoType::G3_PHY_TX).await? {
             Some(Info::G3PhyTx(tx)) => Some(tx),
             _ => None,
@@ -127,7 +133,11 @@ impl Current {
 
 /// Whether the receiver has the mark, if the modem tells.
 pub(super) async fn has_mark(client: &Client) -> Result<Option<bool>> {
-    Ok(receiver(client).await?.map(|rx| rx.gain_value == MARK))
+    let look = || async { Ok(receiver(client).await?.map(|rx| rx.gain_value == MARK)) };
+    match look().await? {
+        Some(true) => Ok(Some(true)),
+        _ => agreed(look).await,
+    }
 }
 
 async fn receiver(client: &Client) -> Result<Option<G3PhyRx>> {

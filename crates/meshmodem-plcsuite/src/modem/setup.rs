@@ -8,6 +8,7 @@ use meshmodem_wire::{Protocol, from_bytes};
 
 use super::phy::Current;
 use super::{G3, unless_refused};
+use crate::client::agreed;
 use crate::wire::{
     AlarmType, Config, DeviceInfo, DeviceMode, Dialect, G3Config, G3ConfigFlags, G3Info,
     G3InfoFlags, GetSystemInfoConfirm, MacPibId, SetMacPibRequest, SystemConfig, Wire,
@@ -52,14 +53,15 @@ impl G3 {
     pub(super) async fn set_up(&self, restart: Restart) -> Result<()> {
         let _alone = self.tracker.setting_up.write().await;
         self.tracker.forget();
-        if restart == Restart::Always {
-            self.written.lock().clear();
-        }
-        let info = g3_info(self.client.greet().await?)?;
+        self.written.lock().clear();
+        let info = match restart {
+            Restart::Always => g3_info(self.client.restart().await?)?,
+            Restart::IfNeeded => self.found.clone(),
+        };
         let changes = self.changes(&info);
         if !changes.is_empty() {
             self.load(changes).await?;
-        } else if restart == Restart::Always || !self.may_stay().await? {
+        } else if restart == Restart::IfNeeded && !self.may_stay().await? {
             self.client.restart().await?;
         }
         self.configure().await
@@ -166,7 +168,8 @@ impl G3 {
     /// A MAC attribute of 16 bits, if the modem tells it.
     async fn word(&self, id: u32) -> Result<Option<u16>> {
         let (layer, index) = (Layer::Mac, 0);
-        let bytes = unless_refused(self.fetch(Register { layer, id, index }).await)?;
+        let read = || async { unless_refused(self.fetch(Register { layer, id, index }).await) };
+        let bytes = agreed(read).await?;
         Ok(bytes.and_then(|bytes| from_bytes(&bytes, Wire::ORDER, &Dialect::default()).ok()))
     }
 }
