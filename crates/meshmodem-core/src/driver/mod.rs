@@ -8,6 +8,7 @@ mod admission;
 mod catalogue;
 mod hub;
 mod sockets;
+mod turn;
 
 use std::fmt::Debug;
 use std::net::SocketAddrV6;
@@ -18,13 +19,14 @@ pub use catalogue::{Catalogue, Register, Registers};
 pub use hub::Hub;
 pub use meshmodem_wire::Direction;
 pub use sockets::Carrier;
+pub use turn::Turn;
 
 pub use crate::connect::{connect, join_best};
 pub use crate::counters::{Tally, from_attributes as statistics_from_attributes};
 use crate::state::Store;
 pub use crate::state::format::{GroupKeys, KeySlot, Lease, Stored};
 pub use crate::state::saved::Saved;
-use crate::{Config, Error, ErrorKind, Eui64, Result, Role};
+use crate::{Config, Error, ErrorKind, Eui64, PanId, Result, Role};
 
 /// What a driver works with.
 #[derive(Clone, Debug)]
@@ -117,6 +119,16 @@ pub async fn detach<T: Send + 'static>(
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         Err(Err(_runtime_stopped)) => Err(Error::closed()),
     }
+}
+
+/// Tries PAN ids from a random one on, and returns the first that `usable` makes an id of.
+pub fn unused_pan_id(usable: impl FnMut(PanId) -> Option<PanId>) -> Result<PanId> {
+    let first = u16::from_be_bytes(random()?);
+    let unused = (first..=u16::MAX)
+        .chain(0..first)
+        .map(PanId)
+        .find_map(usable);
+    unused.ok_or_else(|| Error::new(ErrorKind::Busy, "every PAN id is in use"))
 }
 
 /// Bytes from the operating system's random source, fit for keys.

@@ -94,7 +94,7 @@ async fn perform<B: Backend>(node: Arc<Node<B>>, chore: Chore) {
         Chore::Send(packet) => ("answer a ping", node.transmit(packet).await),
         Chore::FollowCounters => ("store the frame counter", node.follow_counters().await),
         Chore::AfterKick => {
-            let _procedure = node.procedure.lock().await;
+            let _turn = node.turn.take().await;
             if !node.chores.take_kick() || !matches!(node.hub().state(), State::Joined(_)) {
                 return;
             }

@@ -3,7 +3,7 @@
 use std::net::Ipv6Addr;
 
 use meshmodem_core::config::Admit;
-use meshmodem_core::driver::{GroupKeys, Stored, random};
+use meshmodem_core::driver::{GroupKeys, Stored, random, unused_pan_id};
 use meshmodem_core::{
     Capabilities, Departure, Error, ErrorKind, Eui64, Event, Key, LinkQuality, Membership, PanId,
     Peer, PeerInfo, Rejection, Result, Scan, ShortAddress, Start, State,
@@ -78,12 +78,8 @@ impl<B: Backend> Node<B> {
 
     async fn unused_pan_id(&self) -> Result<PanId> {
         let nearby = self.discover(&Scan::default()).await?;
-        let first = u16::from_be_bytes(random()?);
-        let mut candidates =
-            (0..=u16::MAX).map(|step| usable_pan_id(PanId(first.wrapping_add(step))));
-        let unused =
-            candidates.find(|&id| id.0 != 0 && nearby.iter().all(|network| network.pan_id != id));
-        unused.ok_or_else(|| Error::new(ErrorKind::Busy, "every PAN id is in use"))
+        let is_free = |id: &PanId| id.0 != 0 && nearby.iter().all(|network| network.pan_id != *id);
+        unused_pan_id(|id| Some(usable_pan_id(id)).filter(is_free))
     }
 
     fn check_key_of(&self, peer: &Peer) -> Result<()> {

@@ -38,7 +38,7 @@ pub async fn open<B: Backend>(
     let node = Arc::new_cyclic(|node| Node {
         backend,
         profile,
-        procedure: Default::default(),
+        turn: Default::default(),
         floor: Default::default(),
         roster: Mutex::new(context.saved.read(Roster::new)),
         chores: Chores::new(node),
@@ -73,17 +73,7 @@ impl<B: Backend> Modem<B> {
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        self.0.hub().require_up()?;
-        // A caller that is cancelled while it waits here has no effect.
-        let turn = self.0.procedure.clone().lock_owned().await;
-        self.0.hub().require_up()?;
-        let (node, procedure) = (self.0.clone(), run(self.0.clone()));
-        detach(async move {
-            let outcome = node.watch(procedure.await);
-            drop(turn);
-            outcome
-        })
-        .await
+        self.0.turn.run(self.0.hub(), run(self.0.clone())).await
     }
 }
 
@@ -191,7 +181,7 @@ impl<B: Backend> MeshModem for Modem<B> {
             .down(Error::new(ErrorKind::Closed, "the modem has been closed"));
         self.0.backend.close().await;
         // A procedure under way fails now, and must be over before another driver has the hub.
-        drop(self.0.procedure.lock().await);
+        drop(self.0.turn.take().await);
         self.0.context.saved.flush().await
     }
 

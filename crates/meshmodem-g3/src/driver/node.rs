@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use meshmodem_core::driver::{Context, Hub};
+use meshmodem_core::driver::{Context, Hub, Turn};
 use meshmodem_core::{
     Departure, Effort, Error, ErrorKind, Membership, Named, Network, PanId, Result, Scan,
     ShortAddress, State, Typed,
@@ -33,8 +33,7 @@ pub(super) struct Node<B> {
     pub(super) backend: B,
     pub(super) profile: Profile,
     pub(super) context: Context,
-    /// Held by each procedure that changes the membership or scans.
-    pub(super) procedure: Arc<tokio::sync::Mutex<()>>,
+    pub(super) turn: Turn,
     pub(super) floor: Floor,
     pub(super) roster: Mutex<Roster>,
     pub(super) chores: Chores,
@@ -176,7 +175,7 @@ impl<B: Backend> Node<B> {
 
     pub(super) async fn check(&self) -> Result<()> {
         // While a procedure runs, the modem may be rightly silent, and its own deadline watches it.
-        let Ok(_procedure) = self.procedure.try_lock() else {
+        let Some(_turn) = self.turn.try_take() else {
             return Ok(());
         };
         self.backend.check().await?;
