@@ -5,7 +5,7 @@ use core::net::Ipv6Addr;
 use meshmodem_wire::{Eui64, codes, message, record};
 
 use super::command::commands;
-use super::{Channel, Id, TransmissionPower, timeouts};
+use super::{Block, Channel, Id, TransmissionPower, timeouts};
 
 codes! {
     /// The state of the module as a whole (Table 9).
@@ -59,6 +59,16 @@ pub struct Statuses {
     pub route_b: BlockStatus,
     /// The HAN.
     pub han: BlockStatus,
+}
+
+impl Statuses {
+    /// The state of one of the two networks.
+    pub fn of(self, block: Block) -> BlockStatus {
+        match block {
+            Block::ROUTE_B => self.route_b,
+            _ => self.han,
+        }
+    }
 }
 
 /// What must be set before anything uses the radio (Table 20).
