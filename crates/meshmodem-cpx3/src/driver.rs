@@ -13,7 +13,7 @@ use meshmodem_wire::{Packet, Protocol};
 
 use crate::client::{BootOptions, Client, RouteB, Settings, boot, load_firmware};
 use crate::modem::Modem;
-use crate::wire::attributes::{self, rows};
+use crate::wire::attributes::rows;
 use crate::wire::firmware::{Firmware, Rate};
 use crate::wire::{BandPlan, Dialect, ExtId, G3Mode, SystemPingRequest, Wire};
 
@@ -52,7 +52,7 @@ impl Driver for Cpx3 {
     }
 
     fn catalogue(&self) -> Option<Catalogue> {
-        Some(Catalogue::new(rows(Default::default()), Wire::ORDER))
+        Some(Catalogue::new(rows(Dialect::default()), Wire::ORDER))
     }
 
     fn validate(&self, config: &Config) -> Result<()> {
@@ -84,10 +84,7 @@ impl Driver for Cpx3 {
 
 async fn profile(client: &Client, plan: &Plan, config: &Config) -> Result<Profile> {
     let (version, dialect) = (client.version().await?.system_version, client.dialect());
-    let (layout, generation) = match dialect.is_2022() {
-        true => (2022, attributes::Firmware::Of2022),
-        false => (2018, attributes::Firmware::Of2018),
-    };
+    let layout = if dialect.is_2022() { 2022 } else { 2018 };
     let firmware = format!("system {version:#06x}, layout {layout}");
     let mut info = Info::new(Wire::NAME, firmware, plan.settings.eui64, config.role);
     info.capabilities = Capabilities::REFUSE_BEFOREHAND
@@ -95,7 +92,7 @@ async fn profile(client: &Client, plan: &Plan, config: &Config) -> Result<Profil
         | Capabilities::REKEY
         | Capabilities::ROUTE_B;
     // A device has no EAP layer (Table 2-5).
-    let rows = rows(generation)
+    let rows = rows(dialect)
         .filter(|row| plan.setup.coordinator || row.attribute.layer != Layer::Security);
     let catalogue = Catalogue::new(rows, Wire::ORDER);
     Ok(Profile::new(info, catalogue, plan.setup.clone()))

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use meshmodem::cpx3::wire::firmware::{Firmware, Segment};
+use meshmodem::cpx3::wire::firmware::{Firmware, Rate, Segment};
 use meshmodem::cpx3::{BootOptions, Booted, Cpx3, boot};
-use meshmodem::link::Driver;
+use meshmodem::link::{Driver, Port};
 use meshmodem::sim::ModemOptions;
 use meshmodem::{Config, ErrorKind, Event, Role};
 use meshmodem_tests::{Bench, Pair, Station, each_model, model, soon, wait_for};
@@ -100,6 +100,22 @@ async fn a_boot_that_goes_wrong_ends_with_the_cause() {
         });
         let error = booted.unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
+    }
+}
+
+/// A pseudo-terminal has a baud rate but no DTR. This runs on the real clock.
+#[cfg(unix)]
+#[tokio::test]
+async fn a_chip_on_a_serial_port_is_booted_once_and_the_port_gets_its_rate_back() {
+    let (bench, folder) = (Bench::start(), tempfile::tempdir().unwrap());
+    let (station, path) = (cold(&bench, "cpx3"), folder.path().join("port"));
+    let _pty = meshmodem::sim::Pty::serve(&station.sim, &path).unwrap();
+    let mut port = Port::serial(path.to_str().unwrap(), 230_400, &station.config.line).unwrap();
+    let mut options = BootOptions::default();
+    (options.download, options.force) = (Rate::near(1_000_000).ok(), true);
+    for expected in [Booted::Loaded, Booted::AlreadyRunning] {
+        let booted = boot(&mut port, &firmware(), &options, |_, _| {}).await;
+        assert_eq!((booted, port.baud()), (Ok(expected), Some(230_400)));
     }
 }
 

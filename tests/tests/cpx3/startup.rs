@@ -6,32 +6,28 @@ use meshmodem::attributes::{ADP_LOAD_SEQ_NUMBER, MAC_FRAME_COUNTER, MAC_MAX_FRAM
 use meshmodem::config::Band;
 use meshmodem::cpx3::wire::attributes::EAP_DISABLE_JOIN;
 use meshmodem::cpx3::wire::{AdpAttributeId, AdpmGetRequest, BandPlan, G3Mode};
-use meshmodem::sim::Fault;
+use meshmodem::sim::{self, Fault};
 use meshmodem::{AttributeRef, ErrorKind, Event, Layer, Role, Scan, State};
 use meshmodem_tests::{Bench, each_model, soon, wait_for};
 use tokio::time::{sleep, timeout};
 
 use crate::{bare_client, client_of, commands};
 
-/// What is sent to a channel that does not exist, to learn the layout.
-const PROBE: [&str; 2] = ["G3-INIT", "G3-DEINIT"];
+/// The modem must have seen the probe for its layout, and then `steps`, each perhaps repeated.
+fn assert_started(modem: &sim::Modem, steps: &str) {
+    let mut seen = commands(modem);
+    seen.retain(|&name| name != "MLME-SET");
+    seen.dedup();
+    assert_eq!(seen.join(" "), format!("G3-INIT G3-DEINIT {steps}"));
+}
 
 async fn a_device_starts_as_sections_8_2_and_8_3_say(model: &str) {
     let bench = Bench::start();
     let pair = bench.pair(model).await;
-    let mut seen = commands(&pair.device.station.sim);
-    seen.retain(|&name| name != "MLME-SET");
-    seen.dedup();
-    let expected = [
-        "G3-INIT",
-        "G3-SETCONFIG",
-        "ADPM-RESET",
-        "ADPM-SET",
-        "ADPM-DISCOVERY",
-        "ADPM-SET",
-        "ADPM-NETWORK-JOIN",
-    ];
-    assert_eq!(seen, [&PROBE[..], &expected].concat());
+    assert_started(
+        &pair.device.station.sim,
+        "G3-INIT G3-SETCONFIG ADPM-RESET ADPM-SET ADPM-DISCOVERY ADPM-SET ADPM-NETWORK-JOIN",
+    );
 }
 
 async fn a_coordinator_starts_as_section_8_1_says(model: &str) {
@@ -39,22 +35,11 @@ async fn a_coordinator_starts_as_section_8_1_says(model: &str) {
     let mut station = bench.add(model, Role::Coordinator);
     station.config.pan_id = None;
     soon(station.open().await.connect()).await.unwrap();
-    let mut seen = commands(&station.sim);
-    seen.retain(|&name| name != "MLME-SET");
-    seen.dedup();
-    let expected = [
-        "G3-INIT",
-        "G3-SETCONFIG",
-        "ADPM-RESET",
-        "EAPM-RESET",
-        "ADPM-SET",
-        "ADPM-DISCOVERY",
-        "ADPM-SET",
-        "EAPM-SET",
-        "ADPM-NETWORK-START",
-        "EAPM-START",
-    ];
-    assert_eq!(seen, [&PROBE[..], &expected].concat());
+    assert_started(
+        &station.sim,
+        "G3-INIT G3-SETCONFIG ADPM-RESET EAPM-RESET ADPM-SET ADPM-DISCOVERY ADPM-SET \
+         EAPM-SET ADPM-NETWORK-START EAPM-START",
+    );
 }
 
 async fn an_idle_modem_keeps_its_attributes_even_for_a_host_without_the_key(model: &str) {

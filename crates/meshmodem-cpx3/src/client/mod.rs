@@ -23,7 +23,7 @@ pub use self::boot::{BootOptions, Booted, boot, load_firmware};
 pub use self::dump::Dump;
 pub use self::setup::{RouteB, Settings};
 pub use self::sniffer::Sniffer;
-use crate::wire::attributes::{Firmware, rows};
+use crate::wire::attributes::rows;
 use crate::wire::firmware::Signal;
 use crate::wire::{
     Block, Channel, Confirm, Dialect, Handle, SystemPingRequest, SystemResetRequest, SystemStatus,
@@ -60,8 +60,8 @@ impl Client {
         let rules = rules::Cpx3Rules::new(layout.is_some());
         let shared = Shared {
             link: Link::open(port, rules, layout.unwrap_or_default(), options),
-            catalogues: [Firmware::Of2018, Firmware::Of2022]
-                .map(|firmware| Catalogue::new(rows(firmware), Wire::ORDER)),
+            catalogues: [Dialect::Firmware2018, Dialect::Firmware2022]
+                .map(|dialect| Catalogue::new(rows(dialect), Wire::ORDER)),
             next_handle: AtomicU8::new(0),
             device_command: Default::default(),
             recorder: Default::default(),

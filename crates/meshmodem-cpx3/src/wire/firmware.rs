@@ -279,11 +279,6 @@ impl Rate {
         (0..).zip(by_code).map(|(code, baud)| Self { code, baud })
     }
 
-    /// The rate of exactly this many bits a second, if there is one.
-    pub fn from_baud(baud: u32) -> Option<Self> {
-        Self::all().find(|rate| rate.baud == baud)
-    }
-
     /// The rate within 2% of `baud`. Assumed: the 507,353 of Table 3-1 is 500,000 running fast.
     pub fn near(baud: u32) -> Result<Self, UnknownRate> {
         let is_near = |rate: &Self| rate.baud.abs_diff(baud) <= rate.baud / 50;
@@ -428,13 +423,15 @@ mod tests {
     #[test]
     fn the_download_rate_is_the_high_nibble() {
         let rates = Rates {
-            download: Rate::from_baud(1_000_000).unwrap(),
+            download: Rate::near(1_000_000).unwrap(),
             command: Rate::INITIAL,
         };
         assert_eq!(rates.to_bytes(), [0xc1, 0xc4]);
         assert_eq!(Rates::from_bytes([0xc1, 0xc4]), Some(rates));
         assert_eq!(Rates::from_bytes([0xc1, 0xd4]), None);
         assert_eq!(Rates::from_bytes([0xc0, 0xc4]), None);
-        assert_eq!(Rate::from_baud(507_353), None);
+        assert_eq!(Rate::near(507_353).map(Rate::baud), Ok(500_000));
+        assert_eq!(Rate::near(921_600).map(Rate::baud), Ok(937_500));
+        assert_eq!(Rate::near(128_000), Err(UnknownRate(128_000)));
     }
 }

@@ -11,8 +11,10 @@ use meshmodem_wire::{Protocol, Value};
 
 use crate::attributes::Attributes;
 
-static OF_2018: LazyLock<Vec<Row>> = LazyLock::new(|| attributes::rows(Firmware::Of2018).collect());
-static OF_2022: LazyLock<Vec<Row>> = LazyLock::new(|| attributes::rows(Firmware::Of2022).collect());
+static OF_2018: LazyLock<Vec<Row>> =
+    LazyLock::new(|| attributes::rows(Dialect::Firmware2018).collect());
+static OF_2022: LazyLock<Vec<Row>> =
+    LazyLock::new(|| attributes::rows(Dialect::Firmware2022).collect());
 
 /// The emulator's own numbers, for every part of the firmware.
 const fn release(dialect: Dialect) -> u16 {

@@ -17,19 +17,10 @@ pub use adp::*;
 pub use eap::*;
 pub use mac::*;
 
-/// The generation of the firmware, which decides some ids and layouts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Firmware {
-    /// As in the Serial Command Specification, Rev.1.12.
-    #[default]
-    Of2018,
-    /// As in Renesas's host library of 2022.
-    Of2022,
-}
+use super::Dialect;
 
 /// Every attribute of every layer, with this firmware's ids and layouts.
-pub fn rows(firmware: Firmware) -> impl Iterator<Item = Row> {
+pub fn rows(dialect: Dialect) -> impl Iterator<Item = Row> {
     let tables = [
         MAC_STANDARD,
         MAC_RENESAS,
@@ -38,19 +29,16 @@ pub fn rows(firmware: Firmware) -> impl Iterator<Item = Row> {
         ADP_RENESAS,
         EAP,
     ];
-    tables
-        .into_iter()
-        .flatten()
-        .map(move |&row| match firmware {
-            Firmware::Of2018 => row,
-            Firmware::Of2022 => as_of_2022(row),
-        })
+    tables.into_iter().flatten().map(move |&row| match dialect {
+        Dialect::Firmware2018 => row,
+        Dialect::Firmware2022 => as_of_2022(row),
+    })
 }
 
 /// Whether the value of this attribute must not be shown. One that neither firmware lists may be a key.
 pub fn is_secret(layer: Layer, id: u32) -> bool {
     Row::is_secret(
-        rows(Firmware::Of2018).chain(rows(Firmware::Of2022)),
+        rows(Dialect::Firmware2018).chain(rows(Dialect::Firmware2022)),
         layer,
         id,
     )

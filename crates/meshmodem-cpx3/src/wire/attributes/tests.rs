@@ -5,16 +5,16 @@ use meshmodem_wire::ByteOrder::Big;
 use meshmodem_wire::attribute::{Access, Refusal};
 use meshmodem_wire::{Value, parse_hex};
 
-use super::Firmware::{Of2018, Of2022};
+use super::Dialect::{Firmware2018, Firmware2022};
 use super::*;
 
-fn row(firmware: Firmware, name: &str) -> Row {
+fn row(firmware: Dialect, name: &str) -> Row {
     rows(firmware)
         .find(|row| row.attribute.name == name)
         .unwrap()
 }
 
-fn assert_both_ways(firmware: Firmware, cases: &[(&str, &str, &str)]) {
+fn assert_both_ways(firmware: Dialect, cases: &[(&str, &str, &str)]) {
     for (name, hex, shown) in cases {
         let (row, bytes) = (row(firmware, name), parse_hex(hex).unwrap());
         let mut padded = bytes.clone();
@@ -35,7 +35,7 @@ fn assert_both_ways(firmware: Firmware, cases: &[(&str, &str, &str)]) {
 #[test]
 fn literal_bytes_give_the_common_values_and_back() {
     assert_both_ways(
-        Of2018,
+        Firmware2018,
         &[
             ("macTMRTTL", "0000000a", "10"),
             ("macPOSTableEntryTTL", "000000ff", "255"),
@@ -109,7 +109,7 @@ fn the_firmware_of_2022_has_other_layouts() {
     let route = "{cost: 342, destination: 4660, hops: 5, media: 1, next_hop: 9029, valid_time: 359, weak_links: 3}";
     let version = "0102030405060708090a0b0c0d0e0f10111213";
     assert_both_ways(
-        Of2022,
+        Firmware2022,
         &[
             ("adpRoutingTable", "1234 2345 0156 05 83 0167", route),
             (
@@ -131,8 +131,8 @@ fn the_firmware_of_2022_has_other_layouts() {
 #[test]
 fn the_firmware_of_2022_moves_only_renesass_adp_ids() {
     let ids = |firmware| rows(firmware).map(|row| row.attribute.id);
-    let (old, new): (Vec<_>, Vec<_>) = ids(Of2018)
-        .zip(ids(Of2022))
+    let (old, new): (Vec<_>, Vec<_>) = ids(Firmware2018)
+        .zip(ids(Firmware2022))
         .filter(|(old, new)| old != new)
         .unzip();
     assert_eq!(
@@ -151,7 +151,7 @@ fn the_firmware_of_2022_moves_only_renesass_adp_ids() {
 
 #[test]
 fn each_firmware_has_156_sound_attributes() {
-    for firmware in [Of2018, Of2022] {
+    for firmware in [Firmware2018, Firmware2022] {
         assert_eq!(Row::check(rows(firmware)), Ok(()));
         let count = |layer| {
             rows(firmware)
@@ -167,7 +167,7 @@ fn each_firmware_has_156_sound_attributes() {
 
 #[test]
 fn ids_defaults_and_access_are_renesass_where_microchip_differs() {
-    let row = |name| row(Of2018, name);
+    let row = |name| row(Firmware2018, name);
     assert_eq!(row("macRCCoord").default, Some(0x7fff));
     assert_eq!(row("macMinCWAttempts").default, Some(10));
     assert_eq!(row("macDeviceTable").attribute.id, 0x73);
@@ -186,7 +186,7 @@ fn values_that_the_tables_forbid_are_refused() {
         ("adpMaxHops", 0),
     ] {
         assert!(
-            row(Of2018, name)
+            row(Firmware2018, name)
                 .encode(&Value::Integer(value), Big)
                 .is_err(),
             "{name}"
@@ -196,8 +196,8 @@ fn values_that_the_tables_forbid_are_refused() {
 
 #[test]
 fn an_erased_entry_reads_as_absent_despite_padding() {
-    for row in rows(Of2018)
-        .chain(rows(Of2022))
+    for row in rows(Firmware2018)
+        .chain(rows(Firmware2022))
         .filter(|row| row.eraser.is_some())
     {
         let mut bytes = row.encode(&Value::Absent, Big).unwrap();

@@ -3,7 +3,7 @@
 use std::net::Ipv6Addr;
 use std::time::Duration;
 
-use meshmodem_cpx3::wire::attributes::{Firmware, rows};
+use meshmodem_cpx3::wire::attributes::rows;
 use meshmodem_cpx3::wire::*;
 use meshmodem_sim::{Model, Modem, SerialStream, Simulator};
 use meshmodem_wire::attribute::{Attribute, Layer};
@@ -254,12 +254,7 @@ impl Host {
     }
 
     pub fn attributes(&self) -> impl Iterator<Item = Attribute> + use<> {
-        let firmware = if self.dialect.is_2022() {
-            Firmware::Of2022
-        } else {
-            Firmware::Of2018
-        };
-        rows(firmware).map(|row| row.attribute)
+        rows(self.dialect).map(|row| row.attribute)
     }
 
     fn id(&self, name: &str) -> (Layer, u16, u8) {
