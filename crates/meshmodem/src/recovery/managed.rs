@@ -150,9 +150,9 @@ impl MeshModem for Managed {
     }
 
     async fn set(&self, attribute: AttributeRef, value: Value) -> Result<()> {
-        forward!(self.set(attribute.clone(), value.clone()))?;
-        self.supervisor.settings.record(self, attribute, value);
-        Ok(())
+        let (supervisor, modem) = (&self.supervisor, self.supervisor.serving().await?);
+        let outcome = supervisor.settings.write(&*modem, attribute, value).await;
+        supervisor.hub().explain(outcome)
     }
 
     async fn admit(&self, peer: Peer) -> Result<()> {
@@ -175,7 +175,7 @@ impl MeshModem for Managed {
 
     async fn reset(&self) -> Result<()> {
         self.forget_network();
-        self.supervisor.settings.clear();
+        self.supervisor.settings.clear().await;
         let supervisor = self.supervisor.clone();
         if !supervisor.context.config.recovery
             && self.state() == State::Down

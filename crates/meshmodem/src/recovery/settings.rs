@@ -1,21 +1,30 @@
 //! The attributes that the application has set, which a restart of the modem loses.
 
 use meshmodem_core::{AttributeRef, ErrorKind, MeshModem, Result, Value};
-use parking_lot::Mutex;
+use tokio::sync::Mutex;
 
 /// The last value of each, in the order of writing, since one can limit another.
+///
+/// Writes and replays take turns, or a replay could put an old value over a new one.
 #[derive(Debug, Default)]
 pub(super) struct Settings(Mutex<Vec<(AttributeRef, Value)>>);
 
 impl Settings {
-    pub(super) fn record(&self, modem: &dyn MeshModem, written: AttributeRef, value: Value) {
+    /// Writes an attribute, and keeps it if the modem has taken it.
+    pub(super) async fn write(
+        &self,
+        modem: &dyn MeshModem,
+        written: AttributeRef,
+        value: Value,
+    ) -> Result<()> {
+        let mut settings = self.0.lock().await;
+        modem.set(written.clone(), value.clone()).await?;
         let attributes = modem.attributes();
         let attribute = attributes.iter().find(|each| written.selects(each));
         // Writing an old counter or table entry back would do harm.
         if attribute.is_some_and(|attribute| attribute.volatile) {
-            return;
+            return Ok(());
         }
-        let mut settings = self.0.lock();
         settings.retain(|(earlier, _)| {
             let is_same = attribute.map_or(earlier.selector == written.selector, |each| {
                 earlier.selects(each)
@@ -23,17 +32,18 @@ impl Settings {
             !is_same || earlier.index.unwrap_or(0) != written.index.unwrap_or(0)
         });
         settings.push((written, value.hide()));
+        Ok(())
     }
 
-    pub(super) fn clear(&self) {
-        self.0.lock().clear();
+    pub(super) async fn clear(&self) {
+        self.0.lock().await.clear();
     }
 
     /// Writes them again. A modem takes some only in certain states, so a refusal stops nothing.
     pub(super) async fn replay(&self, modem: &dyn MeshModem) -> Result<()> {
         use ErrorKind::{Busy, Closed, LinkDown, ModemReset, Timeout};
-        let settings = self.0.lock().clone();
-        for (attribute, value) in settings {
+        let settings = self.0.lock().await;
+        for (attribute, value) in settings.iter().cloned() {
             match modem.set(attribute, value.reveal()).await {
                 Err(error)
                     if matches!(
