@@ -6,6 +6,7 @@ use meshmodem::cpx3::wire::{
     BandPlan, EapmNewDeviceIndication, EapmSetClientInfoRequest, ExtId, G3Mode, KeyIndex,
 };
 use meshmodem::cpx3::{RouteB, Settings};
+use meshmodem::sim::{Fault, FaultRate};
 use meshmodem::{ErrorKind, Key, Peer, Role, ShortAddress, Value};
 use meshmodem_tests::{Bench, Node, PAN_ID, PATIENCE, Pair, each_model, soon};
 
@@ -76,6 +77,22 @@ async fn rekeying_names_the_device_that_it_missed_and_moves_the_others(model: &s
     assert_holds_no_client(&pair.coordinator).await;
 }
 
+async fn rekeying_waits_for_a_busy_modem_and_blames_no_device(model: &str) {
+    let bench = Bench::start();
+    let pair = bench.pair(model).await;
+    let modem = &pair.coordinator.station.sim;
+    modem.set_fault_rate(FaultRate::new(Fault::Busy, 1.0).unwrap());
+    let error = soon(pair.coordinator.rekey()).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Busy);
+    modem.clear_faults();
+    pair.exchange().await;
+
+    modem.fault(Fault::Busy);
+    assert_eq!(soon(pair.coordinator.rekey()).await, Ok(Vec::new()));
+    assert_eq!(pair.device.read(ADP_ACTIVE_KEY_INDEX).await, Ok(1));
+    pair.exchange().await;
+}
+
 /// The meter is a CPX3 too, since only that can be given identities.
 #[tokio::test(start_paused = true)]
 async fn a_device_joins_a_route_b_meter_with_its_identities() {
@@ -125,5 +142,6 @@ each_model!([cpx3 cpx3_2022]:
     the_host_is_asked_about_every_join,
     a_device_is_entered_before_it_is_kicked,
     rekeying_follows_section_8_4,
+    rekeying_waits_for_a_busy_modem_and_blames_no_device,
     rekeying_names_the_device_that_it_missed_and_moves_the_others,
 );

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use meshmodem::cpx3::Client;
-use meshmodem::cpx3::wire::{AdpmResetRequest, Channel, Dialect, G3GetConfigRequest};
+use meshmodem::cpx3::wire::{AdpmResetRequest, Channel, Dialect, G3GetConfigRequest, MediaType};
 use meshmodem::link::Options;
-use meshmodem::{ErrorKind, Result};
+use meshmodem::{ErrorKind, PanId, Result, ShortAddress};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
@@ -133,6 +133,48 @@ async fn the_configurations_length_tells_the_layout_and_any_other_asks_the_user(
     let error = detect(80).await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::InvalidConfig);
     assert!(error.to_string().contains("layout = "), "{error}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_channel_that_refuses_its_configuration_or_has_no_mode_is_not_set_up() {
+    for status_and_mode in [[0xe8, 0x00], [0xa5, 0x00], [0x00, 0x00]] {
+        let mut answer = configuration(106);
+        answer[3..5].copy_from_slice(&status_and_mode);
+        let (port, mut modem) = Script::new();
+        let host = async {
+            let client = Client::open(port, None, Options::default()).await?;
+            client.shut_down().await
+        };
+        let (outcome, ()) = tokio::join!(host, async {
+            modem.answer_ping().await;
+            modem.expect(&[0x01, 0x00, 0x02]).await;
+            modem.say(&answer).await;
+            let init = [0x01, 0x00, 0x00, 0x04, 0, 1, 0, 1, 0, 64, 0, 1, 0, 2, 0];
+            for (request, confirm) in [
+                (&init[..], &[0x01, 0x10, 0x00, 0x00, 0x00][..]),
+                (&[0x01, 0x00, 0x02], &answer),
+                (&[0x01, 0x00, 0x01], &[0x01, 0x10, 0x01, 0x00]),
+                (&[0x01, 0x00, 0x02], &answer),
+            ] {
+                modem.expect(request).await;
+                modem.say(confirm).await;
+            }
+            modem.expect_nothing().await;
+        });
+        assert_eq!(outcome, Ok(()));
+    }
+}
+
+/// Tables 6-11 and 6-12.
+#[tokio::test(start_paused = true)]
+async fn a_join_masks_the_pan_id() {
+    let (client, mut modem) = Script::with_client().await;
+    let join = client.join(PanId(0x7b1d), ShortAddress(2), MediaType::PLC);
+    let (address, ()) = tokio::join!(join, async {
+        modem.expect(&[0x01, 0x04, 0x04, 0x78, 0x1d, 0, 2]).await;
+        modem.say(&[0x01, 0x14, 0x04, 0x00, 0, 9, 0x78, 0x1d]).await;
+    });
+    assert_eq!(address, Ok(ShortAddress(9)));
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,7 +1,10 @@
 //! A coordinator's procedures: starting, declining, kicking and rekeying (section 8).
 
+use std::time::Duration;
+
 use meshmodem_core::{ErrorKind, Eui64, Key, PanId, Result, ShortAddress};
 use meshmodem_g3::attributes::EAP_GMK;
+use tokio::time::{Instant, sleep};
 
 use super::Client;
 use crate::wire::attributes::{EAP_ACTIVE_KEY_INDEX, EAP_JOIN_GMK_ID};
@@ -9,6 +12,11 @@ use crate::wire::{
     AccessControl, AdpmNetworkStartRequest, EapmNetworkRequest, EapmSetClientInfoRequest,
     EapmStartRequest, KeyIndex, NetworkCommand,
 };
+
+/// How long a rekeying waits for room: a join can hold a buffer for 180 s (Table 7-19).
+const ROOM_PATIENCE: Duration = Duration::from_secs(200);
+/// The pause before it asks again.
+const ROOM_PAUSE: Duration = Duration::from_secs(2);
 
 /// An entry that lets `device` do nothing.
 fn barred(device: Eui64) -> EapmSetClientInfoRequest {
@@ -60,6 +68,7 @@ impl Client {
     /// Moves the network to `key`, in the unused slot `index` (section 8.4).
     ///
     /// It returns the devices that did not follow. Progress counts two steps for each device.
+    /// If joins keep the modem busy for minutes, it fails and the coordinator keeps its old key.
     pub async fn rekey(
         &self,
         index: KeyIndex,
@@ -76,12 +85,7 @@ impl Client {
         ] {
             for (device, follows) in devices.iter().zip(&mut followed) {
                 if *follows {
-                    *follows = match self.command(device, step, index).await {
-                        Ok(()) => true,
-                        // A status is about that device; without one, the modem itself has failed.
-                        Err(error) if error.status().is_some() => false,
-                        Err(error) => return Err(error),
-                    };
+                    *follows = self.rekey_step(device, step, index).await?;
                 }
                 done += 1;
                 progress(done, total);
@@ -90,6 +94,28 @@ impl Client {
         }
         let missed = devices.iter().zip(followed).filter(|(_, follows)| !follows);
         Ok(missed.map(|(device, _)| device.extended_address).collect())
+    }
+
+    /// Whether the device has followed. A modem without room has not asked it (Table 7-11).
+    async fn rekey_step(
+        &self,
+        device: &EapmSetClientInfoRequest,
+        step: NetworkCommand,
+        index: KeyIndex,
+    ) -> Result<bool> {
+        let start = Instant::now();
+        loop {
+            let Err(error) = self.command(device, step, index).await else {
+                return Ok(true);
+            };
+            match error.kind() {
+                ErrorKind::Busy if start.elapsed() < ROOM_PATIENCE => sleep(ROOM_PAUSE).await,
+                ErrorKind::Busy => return Err(error),
+                // Any other status is about that device; without one, the modem itself has failed.
+                _ if error.status().is_some() => return Ok(false),
+                _ => return Err(error),
+            }
+        }
     }
 
     /// Enters the device first, since the modem would otherwise stop to ask for it (section 7.9.1).

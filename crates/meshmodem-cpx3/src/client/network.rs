@@ -1,6 +1,7 @@
 //! Scanning, joining, sending and routing.
 
 use meshmodem_core::{Error, ErrorKind, PanId, Result, ShortAddress};
+use meshmodem_g3::address::usable_pan_id;
 use meshmodem_g3::attributes::{ADP_MAX_HOPS, ADP_METRIC_TYPE};
 
 use super::{Client, status};
@@ -57,7 +58,8 @@ impl Client {
         medium: MediaType,
     ) -> Result<ShortAddress> {
         let confirm = self.request(AdpmNetworkJoinRequest {
-            pan_id,
+            // Table 6-11 leaves this to the host.
+            pan_id: usable_pan_id(pan_id),
             lba_address: agent,
             media_type: Some(medium),
         });

@@ -144,7 +144,10 @@ impl Client {
     pub async fn configuration(&self) -> Result<Option<G3GetConfigConfirm>> {
         match self.request(G3GetConfigRequest).await {
             Err(error) if status::is_not_set_up(&error) => Ok(None),
-            other => other.map(Some),
+            // The request has no parameter, and Table 4-10 lists no other failure.
+            Err(error) if status::is(&error, Status::INVALID_PARAMETER) => Ok(None),
+            // Assumed: a channel may also show that it does not exist by having no mode.
+            other => other.map(|config| (config.g3mode != G3Mode(0)).then_some(config)),
         }
     }
 
@@ -243,7 +246,8 @@ impl Client {
                 let mut least = Settings::new(G3Mode::ADP, BandPlan::CENELEC_A, Eui64::default());
                 least.nodes = 1;
                 self.build(least.stack(self.dialect())).await?;
-                let config = self.request(G3GetConfigRequest).await?;
+                // Only the length counts, should a channel without G3-SETCONFIG refuse.
+                let config = self.request_unchecked(G3GetConfigRequest).await?;
                 self.request(G3DeinitRequest).await?;
                 config
             }

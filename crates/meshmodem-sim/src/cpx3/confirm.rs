@@ -67,7 +67,7 @@ pub(super) fn bare(request: &Message, status: Status) -> Option<Message> {
     }
 }
 
-/// The status for "no room in the internal buffer", where the request's confirm lists one.
+/// The status for a full queue, where the request's confirm lists one.
 pub(super) const fn for_no_room(request: &Message) -> Option<Status> {
     use Message::*;
     Some(match request {

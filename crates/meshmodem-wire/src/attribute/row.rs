@@ -19,7 +19,11 @@ pub struct Row {
     pub unused: Option<(&'static str, i64)>,
     /// The bytes that erase a table's entry. Writing [`Value::Absent`] sends them.
     pub eraser: Option<&'static [u8]>,
+    condition: Option<Condition>,
 }
+
+/// A test of a value that is to be written, and what to say if it fails.
+type Condition = (fn(&Value) -> bool, &'static str);
 
 /// Why a value may not be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -64,6 +68,7 @@ impl Row {
             default: None,
             unused: None,
             eraser: None,
+            condition: None,
         }
     }
 
@@ -118,6 +123,12 @@ impl Row {
     /// Sets the bytes that erase an entry.
     pub const fn erased_by(mut self, bytes: &'static [u8]) -> Self {
         self.eraser = Some(bytes);
+        self
+    }
+
+    /// Refuses to write a value that fails `test`, for the reason `why`. Erasing stays allowed.
+    pub const fn writable_if(mut self, test: fn(&Value) -> bool, why: &'static str) -> Self {
+        self.condition = Some((test, why));
         self
     }
 
@@ -248,6 +259,9 @@ impl Row {
         }
         if let Some(number) = value.as_integer() {
             self.check_range(number)?;
+        }
+        if let Some((_, why)) = self.condition.filter(|(test, _)| !test(&value)) {
+            return Err(Refusal::Misfit(CodecError::invalid(why).in_message(name)));
         }
         let mut bytes = Vec::new();
         let written = self

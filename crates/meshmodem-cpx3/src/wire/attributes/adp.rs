@@ -26,7 +26,8 @@ catalogue! {
         0x0d => ADP_UNICAST_RREQ_GEN_ENABLE, Bool, default(1);
         0x0e => ADP_GROUP_TABLE, ADDRESS, table(16), erased_by(&[0; 3]);
         0x0f => ADP_MAX_HOPS, U8, default(8);
-        0x10 => ADP_DEVICE_TYPE, U8, default(2);
+        0x10 => ADP_DEVICE_TYPE, U8, default(2),
+            writable_if(|role| role.as_integer() != Some(2), "0 or 1 is needed; only a reset gives 2");
         0x11 => ADP_NET_TRAVERSAL_TIME, U16, range(1, 255), default(20);
         0x12 => ADP_ROUTING_TABLE_ENTRY_TTL, U16, range(1, 65535), default(360);
         0x13 => ADP_KR, U8, default(0);

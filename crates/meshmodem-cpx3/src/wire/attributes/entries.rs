@@ -1,7 +1,7 @@
 //! The structures that attributes hold (sections 5.13.3, 6.22.3 and 7.12.2).
 
+use meshmodem_wire::Value;
 use meshmodem_wire::attribute::Layout::{self, *};
-use meshmodem_wire::{CodecError, Value};
 
 // Assumed: no structure has alignment padding.
 
@@ -45,26 +45,6 @@ pub(super) const DEVICE: Layout = Custom {
 
 /// Table 5-30.
 pub(super) const MAC_VERSION: Layout = Record(&[("mac", Bytes(2)), ("dsp", Bytes(2))]);
-
-/// The value of plTxBreak, for which Table 5-24 allows one pin or none.
-pub(super) const BREAK_PIN: Layout = Custom {
-    size: 1,
-    read: |reader| U8.read(reader),
-    write: |value, writer| match value.as_integer() {
-        Some(7 | 0xff) => U8.write(value, writer),
-        _ => Err(CodecError::invalid("7 or 255 is needed")),
-    },
-};
-
-/// The value of plTxAckGain, which Table 5-24 allows in steps of 3 dB.
-pub(super) const ACK_GAIN: Layout = Custom {
-    size: 1,
-    read: |reader| U8.read(reader),
-    write: |value, writer| match value.as_integer() {
-        Some(gain) if gain % 3 == 0 => U8.write(value, writer),
-        _ => Err(CodecError::invalid("a multiple of 3 is needed")),
-    },
-};
 
 /// Table 6-41.
 pub(super) const PREFIX: Layout = Record(&[

@@ -4,7 +4,7 @@ use meshmodem_g3::attributes::*;
 use meshmodem_wire::attribute::{Layer, Layout::*};
 use meshmodem_wire::{Value, catalogue};
 
-use super::entries::{ACK_GAIN, BREAK_PIN, DEVICE, MAC_VERSION, NEIGHBOUR, POS};
+use super::entries::{DEVICE, MAC_VERSION, NEIGHBOUR, POS};
 
 /// The largest neighbour or device table that G3-INIT can ask for.
 const NODES: u16 = 1536;
@@ -27,7 +27,8 @@ catalogue! {
         0x005d => MAC_SECURITY_ENABLED, Bool, default(1);
         0x0071 => MAC_KEY_TABLE, Bytes(16);
         // Any write erases the entry, and one at the table's size erases them all.
-        0x0073 => MAC_DEVICE_TABLE, DEVICE, table(NODES), erased_by(&[0; 10]);
+        0x0073 => MAC_DEVICE_TABLE, DEVICE, table(NODES), erased_by(&[0; 10]),
+            writable_if(|_| false, "a CPX3 can only erase an entry");
         0x0077 => MAC_FRAME_COUNTER, U32, default(0);
         0x0100 => MAC_HIGH_PRIORITY_WINDOW_SIZE, U8, default(7);
         0x0101 => MAC_TX_DATA_PACKET_COUNT, U32, read_only(), default(0);
@@ -156,9 +157,11 @@ catalogue! {
         /// The pause between enabling the line driver and sending.
         0x8345 => PL_TX_WAIT_TIME: u8 = "plTxWaitTime", U8, unit("µs"), range(0, 100), default(0);
         /// The GPIO that stops transmission when low: 7, or 255 for none.
-        0x8346 => PL_TX_BREAK: u8 = "plTxBreak", BREAK_PIN, range(7, 255), default(255);
+        0x8346 => PL_TX_BREAK: u8 = "plTxBreak", U8, range(7, 255), default(255),
+            writable_if(|pin| matches!(pin.as_integer(), Some(7 | 255)), "7 or 255 is needed");
         /// How far below full power acknowledgements are sent, in steps of 3.
-        0x8347 => PL_TX_ACK_GAIN: u8 = "plTxAckGain", ACK_GAIN, unit("dB"), range(0, 21), default(0);
+        0x8347 => PL_TX_ACK_GAIN: u8 = "plTxAckGain", U8, unit("dB"), range(0, 21), default(0),
+            writable_if(|gain| gain.as_integer().is_some_and(|gain| gain % 3 == 0), "a multiple of 3 is needed");
         /// Whether the step attenuator goes unused.
         0x8348 => PL_SATT_CTRL_DISABLE: bool = "plSATTCtrlDisable", Bool, default(0);
         /// The correction from the zero-cross detector's edge to the true crossing.
@@ -168,7 +171,7 @@ catalogue! {
         0x834a => PL_STATISTICS: u32 = "plStatistics", U32, table(12), default(0), volatile();
         /// Whether sending and receiving are both switched off.
         0x834b => PL_TX_RX_DISABLE: bool = "plTxRxDisable", Bool, default(0);
-        /// The polarity of the zero-cross input (GPIO2): 0 normal, 1 inverted.
+        /// 1 if the signal from the zero-cross detector, on GPIO2, is inverted.
         0x834d => PL_ZCD_IN_POLARITY: u8 = "plZcdInPolarity", U8, range(0, 1), default(0);
         /// The current of the chip's own transmit amplifier, for boards without an external one.
         0x834f => PL_T_PGA_C_AJ: u8 = "plTPgaCAj", U8, range(0, 7), default(0);

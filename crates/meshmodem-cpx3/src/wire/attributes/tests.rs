@@ -1,9 +1,10 @@
+use alloc::format;
 use alloc::string::ToString;
 use alloc::vec::Vec;
 
 use meshmodem_wire::ByteOrder::Big;
-use meshmodem_wire::attribute::{Access, Refusal};
-use meshmodem_wire::{Value, parse_hex};
+use meshmodem_wire::attribute::{Access, Attribute, Kind, Refusal};
+use meshmodem_wire::{Value, Writer, parse_hex};
 
 use super::Dialect::{Firmware2018, Firmware2022};
 use super::*;
@@ -54,7 +55,7 @@ fn literal_bytes_give_the_common_values_and_back() {
                 "{address: 4660, lqi: 139, valid_time: 200}",
             ),
             (
-                "macDeviceTable",
+                "macDeviceTableByShortAddr",
                 "1234 00010002 00000100",
                 "{address: 4660, frame_counter: 65538, updated_at: 256}",
             ),
@@ -184,6 +185,7 @@ fn values_that_the_tables_forbid_are_refused() {
         ("plTxBreak", 8),
         ("plTxAckGain", 4),
         ("adpMaxHops", 0),
+        ("adpDeviceType", 2),
     ] {
         assert!(
             row(Firmware2018, name)
@@ -191,6 +193,58 @@ fn values_that_the_tables_forbid_are_refused() {
                 .is_err(),
             "{name}"
         );
+    }
+}
+
+/// Table 5-23: the modem would take any write as an order to erase.
+#[test]
+fn an_entry_of_the_device_table_can_be_read_and_erased_but_not_written() {
+    let row = row(Firmware2018, "macDeviceTable");
+    let bytes = parse_hex("1234 00010002 00000100").unwrap();
+    let entry = row.decode(&bytes, Big).unwrap();
+    assert_eq!(entry.get("frame_counter"), Some(&Value::Integer(65538)));
+    assert!(matches!(row.encode(&entry, Big), Err(Refusal::Misfit(_))));
+    assert_eq!(row.encode(&Value::Absent, Big).unwrap(), [0; 10]);
+}
+
+#[test]
+fn every_row_has_the_id_access_width_limits_and_default_of_its_table() {
+    let lines = include_str!("tables.txt").lines();
+    let lines: Vec<_> = lines.filter(|line| !line.starts_with('#')).collect();
+    assert_eq!(lines.len(), rows(Firmware2018).count());
+    for (line, row) in lines.into_iter().zip(rows(Firmware2018)) {
+        let Attribute { name, id, .. } = row.attribute;
+        let access = match row.attribute.access {
+            Access::ReadOnly => "r",
+            Access::WriteOnly => "w",
+            _ => "rw",
+        };
+        let index = match row.attribute.entries {
+            Some(entries) => entries.to_string(),
+            None if row.attribute.keyed => "key".into(),
+            None => "-".into(),
+        };
+        let (least, greatest) = match row.attribute.kind {
+            Kind::Bool => Some((0, 1)),
+            _ => row.attribute.range,
+        }
+        .unzip();
+        let numbers = [least, greatest, row.default].map(|number| {
+            let Some(number) = number else {
+                return "-".into();
+            };
+            let mut bytes = Vec::new();
+            let mut writer = Writer::new(&mut bytes, Big);
+            row.layout
+                .write(&Value::Integer(number), &mut writer)
+                .unwrap();
+            let read = row.decode(&bytes, Big).unwrap();
+            assert_eq!(read.as_integer(), Some(number), "{name}");
+            Value::Bytes(bytes).to_string()
+        });
+        let (size, numbers) = (row.layout.size(), numbers.join(" "));
+        let ours = format!("{id:04x} {name} {access} {index} {size} {numbers}");
+        assert_eq!(ours.to_lowercase(), line.to_lowercase());
     }
 }
 
