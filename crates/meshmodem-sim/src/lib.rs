@@ -33,12 +33,20 @@ mod engine;
 mod fault;
 #[cfg(feature = "g3")]
 mod g3;
+#[cfg(any(feature = "g3", feature = "j11"))]
+mod ip;
+#[cfg(feature = "j11")]
+pub mod j11;
+#[cfg(any(feature = "g3", feature = "j11"))]
+mod meter;
 mod model;
 mod modem;
 #[cfg(feature = "plcsuite")]
 pub mod plcsuite;
 #[cfg(unix)]
 mod pty;
+#[cfg(feature = "j11")]
+mod radio;
 mod runtime;
 mod simulator;
 mod stream;
@@ -47,6 +55,8 @@ mod usi;
 
 pub use fault::{Fault, FaultError, FaultRate};
 pub use meshmodem_wire::{Eui64, Lqi};
+#[cfg(any(feature = "g3", feature = "j11"))]
+pub use meter::{Meter, MeterOptions, MeterValues};
 pub use model::{Model, ModemOptions, UnknownModel};
 pub use modem::{Modem, Stats};
 #[cfg(unix)]

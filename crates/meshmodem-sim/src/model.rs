@@ -47,10 +47,14 @@ models! {
     Cpx3 = "cpx3", "cpx3", crate::cpx3::Cpx3::of_2018;
     /// Renesas's CPX3, with the layouts of the firmware of 2022.
     Cpx3Of2022 = "cpx3", "cpx3-2022", crate::cpx3::Cpx3::of_2022;
+    /// ROHM's BP35C0-J11, a Wi-SUN module for the HAN and Route B.
+    J11 = "j11", "j11", crate::j11::J11::new;
     /// TI's G3 modem, with the plcSUITE firmware that its document describes.
     PlcSuite = "plcsuite", "plcsuite", crate::plcsuite::Build::G3.maker();
     /// TI's G3 modem, with plcSUITE firmware 7.7.1.6.
     PlcSuite7 = "plcsuite", "plcsuite-7", crate::plcsuite::Build::G3Seven.maker();
+    /// TI's G3 modem, in its boot loader (DFU mode) until it is reset or flashed.
+    PlcSuiteDfu = "plcsuite", "plcsuite-dfu", crate::plcsuite::Build::G3InLoader.maker();
     /// TI's PRIME modem with IEC 61334-4-32 convergence, and a base node for it.
     PlcSuitePrime = "plcsuite", "plcsuite-prime", crate::plcsuite::Build::Prime.maker();
     /// TI's PRIME modem with IP convergence, as far as information and configuration go.

@@ -100,6 +100,12 @@ impl Simulator {
         })
     }
 
+    /// Adds a smart meter, on the radio and on the power line.
+    #[cfg(any(feature = "g3", feature = "j11"))]
+    pub fn add_meter(&self, options: &crate::MeterOptions) -> crate::Meter {
+        crate::Meter::add(&self.runtime, options)
+    }
+
     /// Sets how well two modems hear each other, or with `None` that they do not.
     ///
     /// It has no effect on a modem of another simulator.

@@ -46,6 +46,8 @@ pub(crate) struct Env {
     pub(crate) topology: Topology,
     #[cfg(feature = "g3")]
     pub(crate) power_line: crate::g3::PowerLine,
+    #[cfg(feature = "j11")]
+    pub(crate) radio: crate::radio::Radio,
     /// The nodes whose hosts have something to read, room to write, or a hang-up to notice.
     pub(crate) stirred: Vec<NodeId>,
     agenda: Agenda<Action>,
@@ -188,6 +190,8 @@ impl World {
             topology: Topology::new(),
             #[cfg(feature = "g3")]
             power_line: Default::default(),
+            #[cfg(feature = "j11")]
+            radio: Default::default(),
             stirred: Vec::new(),
             agenda: Agenda::new(),
             nodes: BTreeMap::new(),

@@ -27,6 +27,7 @@ mod tables;
 pub(crate) use bootstrap::{Admission, Command, Join};
 pub(crate) use happening::*;
 pub(crate) use station::{Band, KeySlot, PowerLine, Role, Station};
+pub(crate) use stranger::link_local;
 #[cfg(feature = "cpx3")]
 pub(crate) use {pib::by_name, tables::Table};
 

@@ -25,7 +25,7 @@ pub(super) fn add(world: &mut World, target: NodeId, right_key: bool) {
 }
 
 /// RFC 4944, section 6, which clears the universal bit.
-const fn link_local(pan_id: PanId, short: ShortAddress) -> [u8; 16] {
+pub(crate) const fn link_local(pan_id: PanId, short: ShortAddress) -> [u8; 16] {
     Ipv6Addr::new(0xfe80, 0, 0, 0, pan_id.0 & !0x0200, 0x00ff, 0xfe00, short.0).octets()
 }
 

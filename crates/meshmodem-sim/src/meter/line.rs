@@ -1,0 +1,111 @@
+//! The meter as the coordinator of Route B on the power line.
+
+use std::collections::BTreeMap;
+use std::net::Ipv6Addr;
+
+use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
+use sha2::{Digest, Sha256};
+
+use super::MeterOptions;
+use super::node::{Network, News, Node};
+use crate::engine::{Context, Medium};
+use crate::g3::{Admission, Band, Happening, KeySlot, POWER_LINE, Role, link_local};
+use crate::ip::Datagram;
+
+pub(super) struct OnLine {
+    pan_id: PanId,
+    psk: Key,
+    peer_identity: Vec<u8>,
+    /// The addresses given out, each with whether its holder has joined.
+    leases: BTreeMap<Eui64, (ShortAddress, bool)>,
+}
+
+impl OnLine {
+    fn lease(&mut self, device: Eui64) -> Option<ShortAddress> {
+        let is_free = |short: &ShortAddress| self.leases.values().all(|lease| lease.0 != *short);
+        let free = (1..0x8000).map(ShortAddress).find(is_free)?;
+        Some(self.leases.entry(device).or_insert((free, false)).0)
+    }
+}
+
+impl Network for OnLine {
+    type Happening = (u8, Happening);
+    const MEDIUM: Medium = POWER_LINE;
+
+    fn form(cx: &mut Context<'_, Node<Self>>, options: &MeterOptions) -> Self {
+        let (pan_id, group_key) = (
+            options.pan_id(),
+            Key::new(cx.env.rng.u128(..).to_be_bytes()),
+        );
+        let mut station = cx.station(0);
+        station.open(Some(Band::Arib), options.eui64());
+        station.set_key(KeySlot::default(), Some(group_key));
+        station.settings().identity = [b"SM", options.id.as_slice()].concat();
+        station.settings().all_groups = true;
+        station.enter(Role::Coordinator, pan_id, ShortAddress::COORDINATOR);
+        // Assumed: the key is the end of the password's SHA-256. No source for this was found.
+        let psk = Sha256::digest(&options.password)
+            .last_chunk()
+            .copied()
+            .unwrap_or_default();
+        Self {
+            pan_id,
+            psk: Key::new(psk),
+            peer_identity: [b"HEMS", options.id.as_slice()].concat(),
+            leases: BTreeMap::new(),
+        }
+    }
+
+    fn hear(
+        &mut self,
+        cx: &mut Context<'_, Node<Self>>,
+        (channel, happening): (u8, Happening),
+    ) -> Option<News> {
+        match happening {
+            Happening::JoinRequest(eui64) => {
+                let admission = Admission {
+                    short: self.lease(eui64)?,
+                    psk: self.psk.clone(),
+                    peer_identity: Some(self.peer_identity.clone()),
+                    keys: vec![KeySlot::default()],
+                };
+                cx.station(channel).admit(eui64, admission);
+                None
+            }
+            Happening::JoinEnded {
+                eui64,
+                result: Ok(short),
+                ..
+            } => {
+                self.leases.insert(eui64, (short, true));
+                Some(News::Joined)
+            }
+            Happening::JoinEnded { eui64, .. } | Happening::PeerLeft { eui64, .. } => {
+                self.leases.remove(&eui64).and(None)
+            }
+            Happening::Packet {
+                packet,
+                secured: true,
+                ..
+            } => Datagram::parse(&packet).ok().map(News::Datagram),
+            _ => None,
+        }
+    }
+
+    fn send(&self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram) {
+        if let Some(packet) = datagram.to_bytes() {
+            cx.station(0).send_packet(0, packet, true);
+        }
+    }
+
+    fn address(&self) -> Ipv6Addr {
+        link_local(self.pan_id, ShortAddress::COORDINATOR).into()
+    }
+
+    fn clients(&self) -> Vec<Ipv6Addr> {
+        let joined = self.leases.values().filter(|lease| lease.1);
+        joined
+            .map(|lease| link_local(self.pan_id, lease.0).into())
+            .collect()
+    }
+}

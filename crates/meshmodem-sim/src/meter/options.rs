@@ -1,0 +1,126 @@
+//! How one meter differs from another.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::time::Duration;
+
+use meshmodem_wire::{Eui64, PanId};
+use sha2::{Digest, Sha256};
+
+/// The credentials and the make of a [`Meter`](crate::Meter).
+///
+/// Unless changed, it is on channel 9, has three wires, imports 500 W and counts in 0.1 kWh.
+#[derive(Clone, PartialEq, Eq)]
+#[must_use]
+pub struct MeterOptions {
+    pub(super) id: Vec<u8>,
+    pub(super) password: Vec<u8>,
+    pub(super) channel: u8,
+    pub(super) shortest_scan: Duration,
+    pub(super) refused: BTreeSet<u8>,
+    pub(super) no_data: BTreeSet<u8>,
+    pub(super) power_w: i32,
+    pub(super) has_two_wires: bool,
+    pub(super) unit_exponent: i8,
+    pub(super) coefficient: u32,
+}
+
+impl MeterOptions {
+    /// A meter with this Route-B ID of 32 digits and password of 12 characters, in either case.
+    pub fn new(route_b_id: impl AsRef<[u8]>, password: impl AsRef<[u8]>) -> Self {
+        Self {
+            id: route_b_id.as_ref().to_ascii_uppercase(),
+            password: password.as_ref().to_ascii_uppercase(),
+            channel: 9,
+            shortest_scan: Duration::ZERO,
+            refused: BTreeSet::new(),
+            no_data: BTreeSet::new(),
+            power_w: 500,
+            has_two_wires: false,
+            unit_exponent: -1,
+            coefficient: 1,
+        }
+    }
+
+    /// Its radio channel. A J11 reaches 4 to 17.
+    pub const fn channel(mut self, channel: u8) -> Self {
+        self.channel = channel;
+        self
+    }
+
+    /// A radio scan that stays on its channel for less than this misses it.
+    pub const fn shortest_scan(mut self, time: Duration) -> Self {
+        self.shortest_scan = time;
+        self
+    }
+
+    /// It refuses the property with this code, such as `0xe3`. Without `0xd3` its coefficient is 1.
+    pub fn refuse(mut self, property: u8) -> Self {
+        self.refused.insert(property);
+        self
+    }
+
+    /// It gives the value for "no data" in place of this measurement, such as `0xe7`.
+    pub fn no_data(mut self, property: u8) -> Self {
+        self.no_data.insert(property);
+        self
+    }
+
+    /// The house draws this many watts.
+    pub fn importing(mut self, watts: u16) -> Self {
+        self.power_w = watts.into();
+        self
+    }
+
+    /// The house feeds this many watts into the grid.
+    pub fn exporting(mut self, watts: u16) -> Self {
+        self.power_w = -i32::from(watts);
+        self
+    }
+
+    /// It has two wires, and so no current in phase T.
+    pub const fn two_wires(mut self) -> Self {
+        self.has_two_wires = true;
+        self
+    }
+
+    /// It counts in kWh times ten to this power, which is kept within -4 to 4.
+    pub fn unit_exponent(mut self, exponent: i8) -> Self {
+        self.unit_exponent = exponent.clamp(-4, 4);
+        self
+    }
+
+    /// Its counts must be multiplied by this, which is kept within 1 to 999,999.
+    pub fn coefficient(mut self, coefficient: u32) -> Self {
+        self.coefficient = coefficient.clamp(1, 999_999);
+        self
+    }
+
+    /// The same in every run, as programs remember a meter's address.
+    pub(super) fn eui64(&self) -> Eui64 {
+        let [a, b, c, d, ..]: [u8; 32] = Sha256::digest(&self.id).into();
+        Eui64([0x02, 0xfe, 0, 0, a, b, c, d])
+    }
+
+    /// One that G3's mask leaves as it is, and that is not the broadcast id.
+    pub(super) fn pan_id(&self) -> PanId {
+        let [.., high, low] = self.eui64().0;
+        PanId(u16::from_be_bytes([high, low]) & 0xfcff)
+    }
+}
+
+/// The credentials are not shown.
+impl fmt::Debug for MeterOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MeterOptions")
+            .field("channel", &self.channel)
+            .field("shortest_scan", &self.shortest_scan)
+            .field("refused", &self.refused)
+            .field("no_data", &self.no_data)
+            .field("power_w", &self.power_w)
+            .field("has_two_wires", &self.has_two_wires)
+            .field("unit_exponent", &self.unit_exponent)
+            .field("coefficient", &self.coefficient)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,21 @@
+//! The Wi-SUN radio, as far as a host can see it.
+//!
+//! A firmware gets its station from `cx.radio()`, says how it appears, asks for beacons and
+//! sends [`Frame`]s over one hop. Device lists, sessions and relaying are up to the firmware.
+
+mod frame;
+mod station;
+mod stranger;
+
+pub(crate) use frame::{Applicant, Body, Frame, Happening};
+pub(crate) use station::{Offer, Presence, Radio};
+
+use crate::engine::Medium;
+
+/// The [`Firmware::MEDIUM`](crate::engine::Firmware::MEDIUM) of a node with a radio.
+pub(crate) const RADIO: Medium = Medium {
+    withdraw: station::withdraw,
+    inject: station::inject,
+    stranger: stranger::add,
+    frame_counter: station::frame_counter,
+};
