@@ -109,6 +109,12 @@ impl Supervisor {
             (ladder.failures, ladder.refused) = (0, false);
         }
         self.hub().wait_for(|state| *state == State::Idle).await;
+        // Being put out of a network, or failing to enter one, can restart the stack.
+        if (self.hub().departure().is_some() || ladder.failures > 0)
+            && let Err(error) = self.settings.replay(&*self.current()).await
+        {
+            tracing::info!("settings are missing until the next attempt to join: {error}");
+        }
         let was_kicked = ladder.failures == 0 && self.hub().departure() == Some(Departure::Kicked);
         let pause = if ladder.refused || was_kicked {
             &mut ladder.long_pause
