@@ -1,0 +1,20 @@
+//! What breaks in the field, on every vendor. The numbers are those of docs/reliability.md.
+#![cfg(test)]
+
+mod admission;
+mod counters;
+mod damage;
+mod diagnosis;
+mod foreign;
+mod heap;
+mod link;
+mod opening;
+mod packets;
+mod rejoining;
+mod replies;
+mod resets;
+mod secrets;
+mod silence;
+mod soak;
+mod stalls;
+mod support;

@@ -1,0 +1,105 @@
+//! Packets from the mesh are untrusted, and what is dropped is counted.
+
+use std::net::Ipv6Addr;
+
+use meshmodem_tests::{Bench, PORT, each_model};
+
+use crate::support::*;
+
+each_model!(
+    unencrypted_frames_are_dropped,
+    data_from_an_address_that_is_no_peers_is_dropped,
+    frames_and_datagrams_are_counted,
+);
+// A J11 checks UDP itself, and only these two mark what was not encrypted.
+each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 usi]: malformed_packets_are_counted_and_dropped);
+each_model!([plcsuite plcsuite_7 j11]: unencrypted_frames_can_be_allowed);
+
+async fn malformed_packets_are_counted_and_dropped(model: &str) {
+    let (_bench, pair) = unattended(model).await;
+    let (node, sockets) = (&pair.coordinator, Sockets::bind(&pair).await);
+    let network = pair.device.membership();
+    let good = udp(network.address, network.coordinator, b"good");
+    let cut = (1..good.len()).map(|length| good[..length].to_vec());
+    // The version, IPv6's length, UDP's length, its checksum and the payload.
+    let changed = [0, 5, 45, 46, 48].map(|at| {
+        let mut packet = good.clone();
+        packet[at] ^= 0x10;
+        packet
+    });
+    let bad: Vec<_> = cut.chain(changed).collect();
+    for packet in bad.iter().chain([&good]) {
+        assert!(node.station.sim.inject(packet));
+        tokio::time::sleep(SECOND).await;
+    }
+    assert_eq!(arrivals(&sockets.coordinator).await, [b"good"]);
+    assert_eq!(node.counters().dropped_malformed, bad.len() as u64);
+}
+
+/// What the coordinator's application gets of a peer's unencrypted frame, and how many were dropped.
+async fn receive_unencrypted(model: &str, allow: bool) -> (usize, u64) {
+    let bench = Bench::start();
+    let pair = bench
+        .pair_with(model, |config| config.allow_unsecured |= allow)
+        .await;
+    let (sockets, network) = (Sockets::bind(&pair).await, pair.device.membership());
+    let packet = udp(network.address, network.coordinator, b"plain");
+    assert!(pair.coordinator.station.sim.inject_unsecured(&packet));
+    let arrived = arrivals(&sockets.coordinator).await.len();
+    (arrived, pair.coordinator.counters().dropped_unsecured)
+}
+
+async fn unencrypted_frames_are_dropped(model: &str) {
+    let reaches_the_host = model.starts_with("plcsuite") || model == "j11";
+    assert_eq!(
+        receive_unencrypted(model, false).await,
+        (0, reaches_the_host.into())
+    );
+}
+
+async fn unencrypted_frames_can_be_allowed(model: &str) {
+    assert_eq!(receive_unencrypted(model, true).await, (1, 0));
+}
+
+async fn data_from_an_address_that_is_no_peers_is_dropped(model: &str) {
+    let (_bench, pair) = unattended(model).await;
+    let (node, sockets) = (&pair.coordinator, Sockets::bind(&pair).await);
+    let nobody = Ipv6Addr::from_bits(pair.device.membership().address.to_bits() ^ 0x4000);
+    assert!(
+        node.station
+            .sim
+            .inject(&udp(nobody, node.membership().address, b"forged"))
+    );
+    assert!(arrivals(&sockets.coordinator).await.is_empty());
+    assert_eq!(node.counters().dropped_unadmitted, 1);
+}
+
+async fn frames_and_datagrams_are_counted(model: &str) {
+    let (_bench, pair) = unattended(model).await;
+    let sockets = Sockets::bind(&pair).await;
+    let (address, before) = (
+        pair.coordinator.membership().address,
+        pair.device.counters(),
+    );
+    for port in [PORT, PORT, PORT + 1] {
+        sockets
+            .device
+            .send_to(b"data", (address, port))
+            .await
+            .unwrap();
+    }
+    assert_eq!(arrivals(&sockets.coordinator).await.len(), 2);
+    let (sender, receiver) = (pair.device.counters(), pair.coordinator.counters());
+    assert_eq!((sender.datagrams_sent, receiver.datagrams_received), (3, 2));
+    assert!(sender.frames_sent >= before.frames_sent + 3);
+    assert!(sender.frames_received >= before.frames_received + 3);
+    // A J11 itself drops what no port is open for.
+    assert_eq!(receiver.dropped_unbound, u64::from(model != "j11"));
+    let faults = [
+        sender.damaged_frames,
+        sender.timeouts,
+        sender.resets,
+        sender.reconnects,
+    ];
+    assert_eq!(faults, [0; 4]);
+}
