@@ -1,0 +1,252 @@
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use meshmodem::config::Transport;
+use meshmodem::link::capture::Capture;
+use meshmodem::sim::{Modem, Simulator};
+use meshmodem::state::MemoryStore;
+use meshmodem::{Config, Key, MeshModem, Opener, async_trait, driver, input};
+use meshmodem_conformance::{Outcome as Verdict, Rig, Scenario, Seat, scenarios};
+use parking_lot::Mutex;
+use serde_json::json;
+use tempfile::NamedTempFile;
+
+use crate::app::App;
+use crate::failure::{Failure, Outcome};
+use crate::{output, progress};
+
+/// How much faster than real ones the modems of `+sim` URLs are.
+const SPEED: u32 = 200;
+
+/// Run the conformance suite on two modems
+///
+/// The modems form a network of their own, under random keys if none are given, and join no
+/// other. No firmware is flashed and no state file is touched. Their stacks are restarted, so take
+/// them out of service first.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The modem that starts the network: a URL or a configuration file
+    #[arg(required_unless_present = "list", value_name = "A")]
+    coordinator: Option<String>,
+    /// The modem that joins it
+    #[arg(required_unless_present = "list", value_name = "B")]
+    device: Option<String>,
+    /// Name the scenarios, and run none
+    #[arg(long)]
+    list: bool,
+    /// Run only these scenarios
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    only: Vec<String>,
+    /// Where to leave a capture of each failure
+    #[arg(long, value_name = "FOLDER", default_value = "conform-captures")]
+    captures: PathBuf,
+}
+
+struct Bench<'a> {
+    app: &'a App,
+    seats: HashMap<Seat, (Config, Option<Modem>)>,
+    /// Those of the scenario that is running.
+    captures: Mutex<HashMap<Seat, (Capture, NamedTempFile)>>,
+}
+
+#[async_trait]
+impl Rig for Bench<'_> {
+    fn config(&self, seat: Seat) -> meshmodem::Result<Config> {
+        let config = self.seats.get(&seat).map(|(config, _)| config.clone());
+        config.ok_or_else(|| meshmodem::Error::unsupported("be a third modem"))
+    }
+
+    async fn open(
+        &self,
+        seat: Seat,
+        config: &Config,
+        store: MemoryStore,
+    ) -> meshmodem::Result<Arc<dyn MeshModem>> {
+        let opener = self.opener(seat).store(store);
+        let capture = self
+            .captures
+            .lock()
+            .get(&seat)
+            .map(|(capture, _)| capture.clone());
+        let modem = capture
+            .into_iter()
+            .fold(opener, Opener::capture)
+            .open(config)
+            .await?;
+        self.app.close_at_end(&modem);
+        Ok(modem)
+    }
+}
+
+impl Bench<'_> {
+    fn opener(&self, seat: Seat) -> Opener {
+        let emulated = self.seats.get(&seat).and_then(|(_, modem)| modem.as_ref());
+        emulated.into_iter().fold(Opener::new(), Opener::emulated)
+    }
+
+    /// A modem that cannot be opened is one clear error, not a failure of every scenario.
+    async fn check_modems(&self) -> Outcome {
+        for seat in [Seat::Coordinator, Seat::Device] {
+            let (opener, mut config) = (
+                self.opener(seat).store(MemoryStore::default()),
+                self.config(seat)?,
+            );
+            config.role = seat.role();
+            let info = self.app.open_with(opener, &config).await?.info();
+            output::note(format_args!(
+                "{seat}: {}, firmware {}",
+                info.vendor, info.firmware
+            ));
+        }
+        self.app.close().await
+    }
+
+    /// Runs a scenario, and returns its captures if it fails.
+    async fn run(&self, scenario: &Scenario, folder: &Path) -> Outcome<(Verdict, Vec<PathBuf>)> {
+        for &seat in self.seats.keys() {
+            let file = NamedTempFile::new()?;
+            self.captures
+                .lock()
+                .insert(seat, (Capture::new(file.reopen()?)?, file));
+        }
+        let verdict = progress::during(scenario.name(), scenario.run(self)).await;
+        let (captures, mut kept) = (std::mem::take(&mut *self.captures.lock()), Vec::new());
+        for (seat, (capture, file)) in captures
+            .into_iter()
+            .filter(|_| matches!(verdict, Verdict::Failed(_)))
+        {
+            let path = folder.join(format!("{}-{seat}.pcapng", scenario.name()));
+            let copied = capture
+                .flush()
+                .and(std::fs::create_dir_all(folder))
+                .and_then(|()| std::fs::copy(&file, &path));
+            match copied {
+                Ok(_) => kept.push(path),
+                Err(error) => {
+                    output::note(format_args!("cannot write {}: {error}", path.display()))
+                }
+            }
+        }
+        kept.sort();
+        Ok((verdict, kept))
+    }
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let chosen = choose(&args.only)?;
+    let (Some(coordinator), Some(device), false) = (&args.coordinator, &args.device, args.list)
+    else {
+        let row = |each: &&Scenario| {
+            (
+                [each.name().into(), each.summary().into()],
+                json!({"scenario": each.name(), "summary": each.summary()}),
+            )
+        };
+        return app
+            .output
+            .table(["SCENARIO", "CHECKS"], chosen.iter().map(row).collect());
+    };
+    let simulator = Simulator::builder().speed(SPEED).start();
+    let bench = Bench {
+        app,
+        seats: seats([load(coordinator)?, load(device)?], &simulator)?,
+        captures: Mutex::default(),
+    };
+    bench.check_modems().await?;
+
+    let (mut passed, mut failed, mut skipped) = (0, 0, 0);
+    for scenario in chosen {
+        let (verdict, captures) = bench.run(scenario, &args.captures).await?;
+        let (count, result, detail) = match &verdict {
+            Verdict::Passed => (&mut passed, "pass", None),
+            Verdict::Skipped(why) => (&mut skipped, "skip", Some(why.clone())),
+            Verdict::Failed(why) => (&mut failed, "fail", Some(why.clone())),
+            other => (&mut failed, "fail", Some(other.to_string())),
+        };
+        *count += 1;
+        let captures: Vec<String> = captures
+            .iter()
+            .map(|path| path.display().to_string())
+            .collect();
+        let row = format!(
+            "{result}  {:<24}  {}",
+            scenario.name(),
+            detail.as_deref().unwrap_or_default()
+        );
+        let lines = [row.trim_end().to_owned()]
+            .into_iter()
+            .chain(captures.iter().map(|path| format!("      {path}")));
+        let json = json!({"scenario": scenario.name(), "result": result, "detail": detail, "captures": captures});
+        app.output.lines(lines, json)?;
+    }
+    app.output.heading(format_args!(
+        "{passed} passed, {failed} failed, {skipped} skipped"
+    ))?;
+    match failed {
+        0 => Ok(()),
+        _ => Err(Failure::failed(
+            "not every scenario passed: please report this, with the captures",
+        )),
+    }
+}
+
+fn choose(only: &[String]) -> Outcome<Vec<&'static Scenario>> {
+    let names = || scenarios().iter().map(Scenario::name);
+    if let Some(unknown) = only
+        .iter()
+        .find(|wanted| names().all(|name| name != *wanted))
+    {
+        let hint = input::suggestion(unknown, names());
+        return Err(Failure::usage(format_args!(
+            "there is no scenario {unknown:?}: see conform --list{hint}"
+        )));
+    }
+    Ok(scenarios()
+        .iter()
+        .filter(|each| only.is_empty() || only.iter().any(|name| name == each.name()))
+        .collect())
+}
+
+fn load(modem: &str) -> Outcome<Config> {
+    if Path::new(modem).is_file() || modem.ends_with(".toml") {
+        return Ok(Config::load(modem)?);
+    }
+    crate::app::config_for(modem)
+}
+
+/// Gives both modems the same keys, band and channel where only one, or neither, has them.
+fn seats(
+    [mut a, mut b]: [Config; 2],
+    simulator: &Simulator,
+) -> Outcome<HashMap<Seat, (Config, Option<Modem>)>> {
+    fn share<T: Clone>(a: &mut Option<T>, b: &mut Option<T>, default: Option<T>) {
+        *a = a.take().or_else(|| b.clone()).or(default);
+        *b = b.take().or_else(|| a.clone());
+    }
+    let password = hex::encode(driver::random::<8>()?).parse()?;
+    share(
+        &mut a.credentials.psk,
+        &mut b.credentials.psk,
+        Some(Key::new(driver::random()?)),
+    );
+    share(
+        &mut a.credentials.password,
+        &mut b.credentials.password,
+        Some(password),
+    );
+    share(&mut a.band, &mut b.band, None);
+    share(&mut a.channel, &mut b.channel, None);
+    let seat = |(seat, config): (Seat, Config)| {
+        let model = (config.modem.transport == Transport::Sim).then(|| config.modem.vendor.parse());
+        let modem = model
+            .transpose()
+            .map_err(Failure::usage)?
+            .map(|model| simulator.add(model));
+        Ok((seat, (config, modem)))
+    };
+    [(Seat::Coordinator, a), (Seat::Device, b)]
+        .into_iter()
+        .map(seat)
+        .collect()
+}

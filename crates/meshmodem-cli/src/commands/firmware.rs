@@ -1,0 +1,135 @@
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use meshmodem::plcsuite::wire::firmware::{Image, MAX_FILE_SIZE};
+use meshmodem::{Config, Opener, cpx3, input, link, plcsuite};
+use serde_json::json;
+
+use crate::app::App;
+use crate::failure::{Failure, Outcome};
+use crate::progress::{self, Bar};
+
+/// Boot a CPX3, or flash or read a plcSUITE modem
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Action {
+    /// Load a CPX3's firmware into its memory, as it needs after each power-up
+    Boot {
+        /// The vendor's boot file, if not the configuration's `firmware`
+        file: Option<PathBuf>,
+        /// Reset a chip that is running already, through DTR
+        #[arg(long)]
+        force: bool,
+    },
+    /// Erase a plcSUITE modem and write new firmware; the file is checked first
+    Flash {
+        /// An S-record or binary image
+        file: PathBuf,
+    },
+    /// Read the firmware of a plcSUITE modem that is in its boot loader
+    Upload {
+        /// Where to write it; the file must not exist
+        file: PathBuf,
+    },
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let config = app.config()?;
+    let (name, vendor) = match args.action {
+        Action::Boot { .. } => ("boot", "cpx3"),
+        Action::Flash { .. } => ("flash", "plcsuite"),
+        Action::Upload { .. } => ("upload", "plcsuite"),
+    };
+    if config.modem.vendor != vendor {
+        return Err(Failure::usage(format_args!(
+            "firmware {name} is for {vendor} modems, and the URL names {}",
+            config.modem.vendor
+        )));
+    }
+    let done = match args.action {
+        Action::Boot { file, force } => boot(&config, file, force).await?,
+        Action::Flash { file } => flash(app, &config, &file).await?,
+        Action::Upload { file } => upload(app, &config, &file).await?,
+    };
+    app.output
+        .result(&done, json!({"action": name, "result": done}))
+}
+
+async fn boot(config: &Config, file: Option<PathBuf>, force: bool) -> Outcome<String> {
+    let file = file.or_else(|| config.options.path("firmware"));
+    let file = file.ok_or_else(|| {
+        Failure::usage("name the boot file, or set `firmware` in the configuration")
+    })?;
+    let (firmware, mut options) = (
+        cpx3::load_firmware(file)?,
+        cpx3::BootOptions::try_from(config)?,
+    );
+    options.force = force;
+    let (mut port, mut bar) = (Opener::new().open_port(config).await?, Bar::new("booting"));
+    Ok(
+        match cpx3::boot(&mut port, &firmware, &options, |done, total| {
+            bar.show(done, total)
+        })
+        .await?
+        {
+            cpx3::Booted::AlreadyRunning => {
+                "the modem is running already; --force boots it again".into()
+            }
+            _ => "booted".into(),
+        },
+    )
+}
+
+async fn plcsuite_client(app: &App, config: &Config) -> Outcome<plcsuite::Client> {
+    let mut options = link::Options::default();
+    options.margin = config.timeout;
+    options.tap = app
+        .capture()?
+        .map(|capture| std::sync::Arc::new(capture) as _);
+    let port = Opener::new().open_port(config).await?;
+    Ok(progress::during("opening the modem", plcsuite::Client::open(port, options)).await?)
+}
+
+fn about(file: &Path, error: impl std::fmt::Display) -> Failure {
+    Failure::failed(format_args!("{}: {error}", file.display()))
+}
+
+async fn flash(app: &App, config: &Config, file: &Path) -> Outcome<String> {
+    let bytes = input::read_file(file, MAX_FILE_SIZE as u64).map_err(|error| about(file, error))?;
+    let image = Image::parse(&bytes).map_err(|error| about(file, error))?;
+    let (client, mut bar) = (plcsuite_client(app, config).await?, Bar::new("flashing"));
+    client
+        .flash(&image, |done, total| bar.show(done, total))
+        .await?;
+    Ok("flashed".into())
+}
+
+async fn upload(app: &App, config: &Config, file: &Path) -> Outcome<String> {
+    if file.symlink_metadata().is_ok() {
+        return Err(about(file, "the file exists: choose another name"));
+    }
+    // Made first, so that a place that cannot be written is known before the wait.
+    let folder = file
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
+    let mut draft = tempfile::NamedTempFile::new_in(folder).map_err(|error| about(file, error))?;
+    let (client, mut bar) = (plcsuite_client(app, config).await?, Bar::new("reading"));
+    let image = client.upload(|done, total| bar.show(done, total)).await?;
+    draft
+        .write_all(&image)
+        .map_err(|error| about(file, error))?;
+    draft
+        .persist_noclobber(file)
+        .map_err(|error| about(file, error.error))?;
+    Ok(format!(
+        "{} bytes written to {}",
+        image.len(),
+        file.display()
+    ))
+}

@@ -1,0 +1,44 @@
+use meshmodem::{AttributeRef, MeshModem, Value};
+use serde_json::json;
+
+use super::arguments;
+use crate::app::App;
+use crate::failure::Outcome;
+use crate::{output, progress};
+
+/// Read an attribute
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Its name in any letter case, such as macMaxFrameRetries, or a raw id such as mac:0x59
+    name: String,
+    /// The entry of a table; without it, all valid entries are listed
+    #[arg(value_parser = arguments::number::<u16>)]
+    index: Option<u16>,
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let mut wanted = AttributeRef::from(&*args.name);
+    wanted.index = args.index;
+    let modem = app.open().await?;
+    let value = progress::during("reading", modem.get(wanted.clone())).await?;
+    let json = describe(&*modem, &wanted, &value);
+    match &value {
+        Value::List(entries) if entries.is_empty() && !app.output.json => {
+            output::note("the table has no entry in use");
+            Ok(())
+        }
+        Value::List(entries) => app.output.lines(entries, json),
+        value => app.output.result(value, json),
+    }
+}
+
+pub fn describe(modem: &dyn MeshModem, wanted: &AttributeRef, value: &Value) -> serde_json::Value {
+    let attributes = modem.attributes();
+    let attribute = attributes.iter().find(|each| wanted.selects(each));
+    json!({
+        "name": attribute.map(|attribute| attribute.name),
+        "index": wanted.index,
+        "value": value,
+        "unit": attribute.and_then(|attribute| attribute.unit),
+    })
+}

@@ -1,0 +1,77 @@
+//! The commands, a file each.
+
+mod arguments;
+
+use crate::app::App;
+use crate::failure::Outcome;
+
+/// Declares each command: its variant, and the module with its `Args` and `run`. The help text
+/// is the comment on `Args`.
+macro_rules! commands {
+    ($($variant:ident => $module:ident,)*) => {
+        #[derive(Debug, clap::Subcommand)]
+        pub enum Command {
+            $($variant($module::Args),)*
+        }
+
+        impl Command {
+            pub async fn run(self, app: &App) -> Outcome {
+                match self {
+                    $(Self::$variant(args) => Box::pin($module::run(app, args)).await,)*
+                }
+            }
+        }
+    };
+}
+
+mod attributes;
+mod completions;
+mod conform;
+mod decode;
+mod demo;
+mod energy_scan;
+mod firmware;
+mod get;
+mod info;
+mod listen;
+mod meter;
+mod ping;
+mod probe;
+mod scan;
+mod send;
+mod set;
+mod sim;
+mod stats;
+mod topology;
+
+commands! {
+    Demo => demo,
+    Sim => sim,
+    Probe => probe,
+    Info => info,
+    Scan => scan,
+    Attributes => attributes,
+    Get => get,
+    Set => set,
+    Listen => listen,
+    Send => send,
+    Ping => ping,
+    Decode => decode,
+    Meter => meter,
+    Conform => conform,
+    Topology => topology,
+    Stats => stats,
+    EnergyScan => energy_scan,
+    Firmware => firmware,
+    Completions => completions,
+}
+
+impl Command {
+    /// Whether a signal is the usual way for it to end.
+    pub fn is_endless(&self) -> bool {
+        match self {
+            Self::Meter(args) => args.is_endless(),
+            _ => matches!(self, Self::Sim(_) | Self::Listen(_)),
+        }
+    }
+}

@@ -1,0 +1,61 @@
+use std::time::Duration;
+
+use meshmodem::{MAX_PAYLOAD, Ping};
+use serde_json::json;
+
+use super::arguments::{self, Target};
+use crate::app::{self, App, Patience};
+use crate::failure::{Failure, Outcome};
+use crate::output::{self, or_dash};
+use crate::{json, progress};
+
+const INTERVAL: Duration = Duration::from_secs(1);
+
+/// Connect and send echo requests; it fails if none is answered
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// An IPv6 address, or the word coordinator
+    to: Target,
+    /// How many to send
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    count: u32,
+    /// The payload's length in bytes
+    #[arg(long, default_value_t = 16, value_parser = clap::value_parser!(u16).range(1..=MAX_PAYLOAD as i64))]
+    size: u16,
+    /// How long to wait for each reply
+    #[arg(long, value_name = "SECONDS", default_value = "15", value_parser = arguments::seconds)]
+    timeout: Duration,
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let modem = app.open().await?;
+    let mut ping = Ping::new(
+        args.to
+            .resolve(&app::connect(&*modem, Patience::Brief).await?),
+    );
+    (ping.size, ping.timeout) = (args.size.into(), args.timeout);
+    let mut answered = false;
+    for sequence in 1..=args.count {
+        match progress::during("waiting for the reply", modem.ping(ping.clone())).await {
+            Ok(pong) => {
+                answered = true;
+                let time = pong.round_trip.as_secs_f64() * 1000.0;
+                let json = json!({"from": pong.from, "bytes": ping.size, "time_ms": time, "link": json::link(pong.link)});
+                let link = or_dash(pong.link);
+                app.output.result(
+                    format_args!(
+                        "{} bytes from {}: {time:.1} ms, link {link}",
+                        ping.size, pong.from
+                    ),
+                    json,
+                )?;
+            }
+            Err(error) if sequence == args.count && !answered => return Err(Failure::from(error)),
+            Err(error) => output::note(error),
+        }
+        if sequence < args.count {
+            tokio::time::sleep(INTERVAL).await;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,82 @@
+use std::net::Ipv6Addr;
+use std::time::Duration;
+
+use meshmodem::{Datagram, Delivery, MAX_PAYLOAD, UdpSocket};
+use serde_json::json;
+
+use super::arguments::{self, Target};
+use crate::app::{self, App, Patience};
+use crate::failure::{Failure, Outcome};
+use crate::{json, output, progress};
+
+/// Connect and send a datagram
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// An IPv6 address, or the word coordinator
+    to: Target,
+    /// The UDP port, at both ends
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
+    port: u16,
+    /// What to send
+    text: String,
+    /// Wait for the reply, and print it
+    #[arg(long)]
+    wait: bool,
+    /// How long to wait for the reply
+    #[arg(long, value_name = "SECONDS", default_value = "15", value_parser = arguments::seconds)]
+    timeout: Duration,
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let size = args.text.len();
+    let fits = |limit: usize| match size > limit {
+        true => Err(Failure::failed(format_args!(
+            "the text is too large: it has {size} bytes, and the limit is {limit}"
+        ))),
+        false => Ok(()),
+    };
+    fits(MAX_PAYLOAD)?;
+    let modem = app.open().await?;
+    fits(modem.info().max_payload)?;
+    let socket = modem.bind(args.port).await?;
+    let to = args
+        .to
+        .resolve(&app::connect(&*modem, Patience::Brief).await?);
+    let delivery = progress::during(
+        "sending",
+        socket.send_to(args.text.as_bytes(), (to, args.port)),
+    )
+    .await?;
+    if !args.wait {
+        let delivery = if delivery == Delivery::Confirmed {
+            "confirmed"
+        } else {
+            "queued"
+        };
+        let json = json!({"to": to, "port": args.port, "bytes": size, "delivery": delivery});
+        return app.output.result(
+            format_args!("{size} bytes to [{to}]:{} {delivery}", args.port),
+            json,
+        );
+    }
+    let reply = tokio::time::timeout(args.timeout, reply_from(&socket, to));
+    let reply = progress::during("waiting for the reply", reply).await.map_err(|_| {
+        Failure::failed(format_args!(
+            "no reply came from {to} in {:?}: check that it listens on port {} and admits this device",
+            args.timeout, args.port
+        ))
+    })??;
+    app.output
+        .result(output::payload(&reply.payload), json::datagram(&reply))
+}
+
+async fn reply_from(socket: &UdpSocket, asked: Ipv6Addr) -> meshmodem::Result<Datagram> {
+    loop {
+        let datagram = socket.recv_from().await?;
+        if !datagram.to.ip().is_multicast()
+            && (asked.is_multicast() || *datagram.from.ip() == asked)
+        {
+            return Ok(datagram);
+        }
+    }
+}

@@ -1,0 +1,90 @@
+use meshmodem::{Attribute, AttributeRef, Kind, Opener, Selector, Value};
+
+use super::{arguments, get};
+use crate::app::App;
+use crate::failure::{Failure, Outcome};
+
+/// Write an attribute, which the modem keeps until its stack restarts
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Its name in any letter case, such as macMaxFrameRetries, or a raw id such as mac:0x59
+    name: String,
+    /// A number, true or false, bytes in hexadecimal, a record as JSON, or none to erase an entry
+    #[arg(allow_negative_numbers = true)]
+    value: String,
+    /// The entry of a table
+    #[arg(long, value_parser = arguments::number::<u16>)]
+    index: Option<u16>,
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let mut wanted = AttributeRef::from(&*args.name);
+    wanted.index = args.index;
+    let (opener, config) = (Opener::new(), app.config()?);
+    // Where the vendor is known, a bad value is refused before the port is even opened.
+    if let Some(catalogue) = opener
+        .find_driver(&config.modem.vendor)
+        .ok()
+        .and_then(|driver| driver.catalogue())
+    {
+        catalogue.check(
+            &wanted,
+            parse(&wanted, &catalogue.attributes(), &args.value)?,
+        )?;
+    }
+    let modem = app.open_with(opener, &config).await?;
+    let value = parse(&wanted, &modem.attributes(), &args.value)?;
+    modem.set(wanted.clone(), value.clone()).await?;
+    app.output.result(
+        format_args!("{wanted} = {value}"),
+        get::describe(&*modem, &wanted, &value),
+    )
+}
+
+fn parse(wanted: &AttributeRef, attributes: &[Attribute], text: &str) -> Outcome<Value> {
+    let attribute = attributes.iter().find(|each| wanted.selects(each));
+    if attribute.is_some_and(|attribute| attribute.secret) {
+        return Err(Failure::usage(format_args!(
+            "{wanted} is a secret, which other users could read in an argument: put keys under [credentials]"
+        )));
+    }
+    let kind = match (&wanted.selector, attribute) {
+        (Selector::Name(_), Some(attribute)) => attribute.kind,
+        // The modem's own error names the nearest attribute.
+        (Selector::Name(_), None) => Kind::Text,
+        _ => Kind::Bytes,
+    };
+    let value = match (kind, &*text.to_ascii_lowercase()) {
+        (_, "none") => Ok(Value::Absent),
+        (Kind::Bool, "true" | "on" | "yes" | "1") => Ok(Value::Bool(true)),
+        (Kind::Bool, "false" | "off" | "no" | "0") => Ok(Value::Bool(false)),
+        (Kind::Bool, _) => Err("use true or false".into()),
+        (Kind::Integer, _) => arguments::number(text).map(Value::Integer),
+        (Kind::Bytes, _) => meshmodem_wire::parse_hex(text)
+            .map(Value::Bytes)
+            .map_err(|error| error.to_string()),
+        (Kind::Record, _) => (serde_json::from_str(text).ok().and_then(from_json))
+            .ok_or_else(|| "use a JSON object with the fields that `get --json` shows".into()),
+        _ => Ok(Value::Text(text.to_owned())),
+    };
+    value.map_err(|remedy| {
+        Failure::usage(format_args!("the value does not suit {wanted}: {remedy}"))
+    })
+}
+
+fn from_json(json: serde_json::Value) -> Option<Value> {
+    use serde_json::Value as Json;
+    Some(match json {
+        Json::Null => Value::Absent,
+        Json::Bool(truth) => Value::Bool(truth),
+        Json::Number(number) => Value::Integer(number.as_i64()?),
+        Json::String(text) => Value::Text(text),
+        Json::Array(items) => Value::List(items.into_iter().map(from_json).collect::<Option<_>>()?),
+        Json::Object(fields) => {
+            let fields = fields
+                .into_iter()
+                .map(|(name, json)| Some((name.into(), from_json(json)?)));
+            Value::Record(fields.collect::<Option<_>>()?)
+        }
+    })
+}

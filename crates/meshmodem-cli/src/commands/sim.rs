@@ -1,0 +1,142 @@
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use meshmodem::config::Credentials;
+use meshmodem::sim::{FaultRate, Lqi, MeterOptions, Model, Modem, ModemOptions, Simulator};
+use serde_json::json;
+
+use crate::app::App;
+use crate::failure::{Failure, Outcome};
+use crate::output;
+
+/// The quality of the links in a chain.
+const GOOD_LINK: Lqi = Lqi(200);
+
+/// Emulate modems on pseudo-terminals, and print `ready` once they exist
+///
+/// The nth modem has the EUI-64 02:00:00:00:00:00:00:0n. G3 modems of all vendors share one power line.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A vendor or model, and where to link its port, such as cpx3=/tmp/a
+    #[arg(required = true, value_name = "VENDOR=PATH")]
+    modems: Vec<Placement>,
+    /// Add a smart meter, with MESHMODEM_ROUTE_B_ID and MESHMODEM_ROUTE_B_PASSWORD
+    #[arg(long)]
+    meter: bool,
+    /// Let emulated time pass this many times faster
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    speed: u32,
+    /// Make something go wrong on every modem, with a probability from 0 to 1
+    #[arg(long, value_name = "NAME[=RATE]", value_delimiter = ',', long_help = fault_help())]
+    fault: Vec<FaultRate>,
+    /// Seed the randomness
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Start the modems from power-on; a CPX3 then needs its firmware
+    #[arg(long)]
+    cold: bool,
+    /// Let each modem hear only the one before and the one after it
+    #[arg(long, conflicts_with = "meter")]
+    chain: bool,
+    /// Carry bytes no faster than the modems' baud rates
+    #[arg(long)]
+    paced: bool,
+}
+
+fn fault_help() -> String {
+    let names: Vec<&str> = FaultRate::names().collect();
+    format!(
+        "Make something go wrong on every modem, with a probability from 0 to 1: {}",
+        names.join(", ")
+    )
+}
+
+#[derive(Clone, Debug)]
+struct Placement {
+    model: Model,
+    path: PathBuf,
+}
+
+impl FromStr for Placement {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parts = text.split_once('=').filter(|(_, path)| !path.is_empty());
+        let (model, path) = parts.ok_or("write VENDOR=PATH, such as cpx3=/tmp/a")?;
+        Ok(Self {
+            model: model.parse::<Model>().map_err(|error| error.to_string())?,
+            path: path.into(),
+        })
+    }
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let simulator = Simulator::builder()
+        .seed(args.seed)
+        .speed(args.speed)
+        .paced(args.paced)
+        .start();
+    let options = if args.cold {
+        ModemOptions::default().cold()
+    } else {
+        ModemOptions::default()
+    };
+    let modems: Vec<Modem> = args
+        .modems
+        .iter()
+        .map(|each| simulator.add_with(each.model, &options))
+        .collect();
+    if args.meter {
+        simulator.add_meter(&meter()?);
+    }
+    if args.chain {
+        simulator.set_default_link(None);
+        modems
+            .iter()
+            .zip(modems.iter().skip(1))
+            .for_each(|(a, b)| simulator.set_link(a, b, Some(GOOD_LINK)));
+    }
+    let mut ports = Vec::new();
+    for (modem, Placement { model, path }) in modems.iter().zip(&args.modems) {
+        args.fault
+            .iter()
+            .for_each(|&fault| modem.set_fault_rate(fault));
+        ports.push(Box::pin(serve(modem, path)?));
+        output::note(format_args!(
+            "{model} {} at {}",
+            modem.eui64(),
+            path.display()
+        ));
+    }
+    app.output.result("ready", json!({"event": "ready"}))?;
+    futures_util::future::select_all(ports).await.0
+}
+
+fn meter() -> Outcome<MeterOptions> {
+    let mut credentials = Credentials::default();
+    credentials.read_environment()?;
+    let route_b = credentials.route_b()?.ok_or_else(|| {
+        Failure::usage("--meter needs MESHMODEM_ROUTE_B_ID (32 digits) and MESHMODEM_ROUTE_B_PASSWORD (12 characters)")
+    })?;
+    Ok(MeterOptions::new(
+        route_b.id.expose(),
+        route_b.password.expose(),
+    ))
+}
+
+/// Links the modem's port at `path`, for as long as the future exists. It ends only on an error.
+#[cfg(unix)]
+pub fn serve(modem: &Modem, path: &Path) -> Outcome<impl Future<Output = Outcome> + use<>> {
+    let place = path.display().to_string();
+    let failed =
+        move |error| Failure::failed(format_args!("cannot serve a modem at {place}: {error}"));
+    let mut pty = meshmodem::sim::Pty::serve(modem, path).map_err(&failed)?;
+    Ok(async move { pty.finished().await.map_err(failed) })
+}
+
+#[cfg(not(unix))]
+pub fn serve(_: &Modem, _: &Path) -> Outcome<std::future::Pending<Outcome>> {
+    Err(Failure::failed(
+        "this system has no pseudo-terminals: use a +sim URL",
+    ))
+}

@@ -1,0 +1,223 @@
+use std::collections::BTreeMap;
+use std::net::Ipv6Addr;
+use std::time::Duration;
+
+use meshmodem::{Capabilities, ErrorKind, Eui64, Membership, MeshModem, Role};
+use serde_json::json;
+
+use super::arguments;
+use crate::app::{self, App, Patience};
+use crate::failure::Outcome;
+use crate::output::Output;
+use crate::progress;
+
+/// Show the network as a tree: all of it on a coordinator, and a device's own branch
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Write it for Graphviz
+    #[arg(long, visible_alias = "graphviz")]
+    dot: bool,
+    /// Give devices this long to join first
+    #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = arguments::seconds)]
+    wait: Duration,
+}
+
+#[derive(Debug, Default)]
+struct Node {
+    eui64: Option<Eui64>,
+    parent: Option<Ipv6Addr>,
+    unreachable: bool,
+}
+
+#[derive(Debug)]
+struct Tree {
+    root: Ipv6Addr,
+    nodes: BTreeMap<Ipv6Addr, Node>,
+}
+
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let modem = app.open().await?;
+    let network = app::connect(&*modem, Patience::Brief).await?;
+    progress::during("waiting for devices", tokio::time::sleep(args.wait)).await;
+    let tree = progress::during("following paths", survey(&*modem, &network)).await?;
+    if args.dot {
+        return Output { json: false }.lines(tree.graphviz(), serde_json::Value::Null);
+    }
+    tree.walk()
+        .into_iter()
+        .try_for_each(|(address, node, hops, indent)| {
+            let json = json!({
+                "address": address,
+                "eui64": node.eui64,
+                "parent": node.parent,
+                "hops": (!node.unreachable).then_some(hops),
+            });
+            app.output
+                .result(format_args!("{indent}{}", node.label(address, "  ")), json)
+        })
+}
+
+async fn survey(modem: &dyn MeshModem, network: &Membership) -> meshmodem::Result<Tree> {
+    let (info, root) = (modem.info(), network.coordinator);
+    let mut tree = Tree {
+        root,
+        nodes: BTreeMap::from([(root, Node::default())]),
+    };
+    let has_paths = info.capabilities.contains(Capabilities::PATH_DISCOVERY);
+    tree.nodes.entry(network.address).or_default().eui64 = Some(info.eui64);
+    if info.role != Role::Coordinator {
+        let upward = if has_paths {
+            modem.discover_path(root).await?
+        } else {
+            Vec::new()
+        };
+        tree.add_path(
+            upward
+                .iter()
+                .rev()
+                .map(|hop| hop.address)
+                .chain([network.address]),
+        );
+        return Ok(tree);
+    }
+    for peer in modem.peers().await? {
+        tree.nodes.entry(peer.address).or_default().eui64 = Some(peer.eui64);
+        if !has_paths {
+            tree.add_path(peer.parent.into_iter().chain([peer.address]));
+            continue;
+        }
+        match modem.discover_path(peer.address).await {
+            Ok(path) => tree.add_path(path.iter().map(|hop| hop.address).chain([peer.address])),
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::NoRoute | ErrorKind::NotDelivered | ErrorKind::Timeout
+                ) =>
+            {
+                tree.add_path([peer.address]);
+                tree.nodes.entry(peer.address).or_default().unreachable = true;
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(tree)
+}
+
+impl Node {
+    fn label(&self, address: Ipv6Addr, separator: &str) -> String {
+        let eui64 = self.eui64.map(|eui64| eui64.to_string());
+        let parts = [
+            Some(address.to_string()),
+            eui64,
+            self.unreachable.then(|| "unreachable".into()),
+        ];
+        parts
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join(separator)
+    }
+}
+
+impl Tree {
+    /// Adds a path from the root. A node keeps its first parent, so paths that disagree make no loop.
+    fn add_path(&mut self, path: impl IntoIterator<Item = Ipv6Addr>) {
+        let mut above = self.root;
+        for address in path.into_iter().filter(|&address| address != self.root) {
+            self.nodes
+                .entry(address)
+                .or_default()
+                .parent
+                .get_or_insert(above);
+            above = address;
+        }
+    }
+
+    /// Each node after its parent, with its depth and the lines that lead to it.
+    fn walk(&self) -> Vec<(Ipv6Addr, &Node, usize, String)> {
+        let mut children: BTreeMap<Option<Ipv6Addr>, Vec<(Ipv6Addr, &Node)>> = BTreeMap::new();
+        self.nodes.iter().for_each(|(&address, node)| {
+            children
+                .entry(node.parent)
+                .or_default()
+                .push((address, node))
+        });
+        let roots = children.remove(&None).into_iter().flatten();
+        let mut stack: Vec<_> = roots
+            .map(|(address, node)| (address, node, 0, String::new()))
+            .collect();
+        let mut lines = Vec::new();
+        while let Some((address, node, hops, indent)) = stack.pop() {
+            let trunk = indent.replace("├─ ", "│  ").replace("└─ ", "   ");
+            for (from_end, (child, node)) in children
+                .remove(&Some(address))
+                .into_iter()
+                .flatten()
+                .rev()
+                .enumerate()
+            {
+                stack.push((
+                    child,
+                    node,
+                    hops + 1,
+                    format!("{trunk}{}", if from_end == 0 { "└─ " } else { "├─ " }),
+                ));
+            }
+            lines.push((address, node, hops, indent));
+        }
+        lines
+    }
+
+    fn graphviz(&self) -> Vec<String> {
+        let mut lines = vec!["digraph mesh {".to_owned()];
+        for (&address, node) in &self.nodes {
+            lines.push(format!(
+                "  \"{address}\" [label=\"{}\"];",
+                node.label(address, "\\n")
+            ));
+            let style = if node.unreachable {
+                " [style=dashed]"
+            } else {
+                ""
+            };
+            lines.extend(
+                node.parent
+                    .map(|parent| format!("  \"{parent}\" -> \"{address}\"{style};")),
+            );
+        }
+        lines.push("}".into());
+        lines
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn paths_that_disagree_still_make_a_tree() {
+        let node = |last| Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, last);
+        let mut tree = Tree {
+            root: node(0),
+            nodes: BTreeMap::from([(node(0), Node::default())]),
+        };
+        for path in [&[1, 2][..], &[2, 1], &[1, 3], &[4]] {
+            tree.add_path(path.iter().copied().map(node));
+        }
+        let lines: Vec<String> = tree
+            .walk()
+            .iter()
+            .map(|line| format!("{}{}", line.3, line.0))
+            .collect();
+        assert_eq!(
+            lines,
+            [
+                "fe80::",
+                "├─ fe80::1",
+                "│  ├─ fe80::2",
+                "│  └─ fe80::3",
+                "└─ fe80::4"
+            ]
+        );
+    }
+}

@@ -1,0 +1,102 @@
+//! Bytes from whatever people feed to `decode`, in constant memory.
+
+mod hex_text;
+mod line;
+
+use std::io::{self, BufRead, Read};
+
+use self::hex_text::HexText;
+
+/// The most that is looked at to tell the forms apart.
+const SAMPLE: usize = 4096;
+
+/// The forms of input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Form {
+    /// Hexadecimal text
+    Hex,
+    /// The bytes themselves
+    Raw,
+    /// A pcapng file from --capture
+    Capture,
+}
+
+/// The first bytes of the input, enough to tell its form, without waiting for more of a live stream.
+pub fn sample(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
+    let mut sample = Vec::new();
+    while sample.len() < SAMPLE && !(sample.len() >= 4 && sample.iter().any(u8::is_ascii_control)) {
+        let available = input.fill_buf()?.len();
+        if input.take(available as u64).read_to_end(&mut sample)? == 0 {
+            break;
+        }
+    }
+    Ok(sample)
+}
+
+/// Every frame of every protocol has control characters in it, and text has none.
+pub fn form_of(sample: &[u8]) -> Form {
+    let is_text =
+        |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace() || *byte == 0x1a;
+    match sample {
+        [0x0a, 0x0d, 0x0d, 0x0a, ..] if !sample.iter().all(is_text) => Form::Capture,
+        _ if utf16_order(sample).is_some() || sample.iter().all(is_text) => Form::Hex,
+        _ => Form::Raw,
+    }
+}
+
+type Utf16Order = fn([u8; 2]) -> u16;
+
+fn utf16_order(sample: &[u8]) -> Option<Utf16Order> {
+    let orders: [Utf16Order; 2] = [u16::from_le_bytes, u16::from_be_bytes];
+    orders.into_iter().find(|&order| {
+        let mut units = sample.as_chunks().0.iter().copied().map(order).peekable();
+        let is_marked = units.next_if_eq(&0xfeff).is_some();
+        let is_text = |unit: u16| {
+            matches!(unit, 0x09 | 0x0a | 0x0d | 0x20..0x7f) || is_marked && unit >= 0xa0
+        };
+        (is_marked || units.peek().is_some()) && units.take(64).all(is_text)
+    })
+}
+
+/// Hands `sink` the bytes as they come. `sample` is the start of `input`, which still holds it.
+pub fn read<E: From<io::Error>>(
+    mut input: impl BufRead,
+    sample: &[u8],
+    form: Form,
+    mut sink: impl FnMut(&[u8]) -> Result<(), E>,
+) -> Result<(), E> {
+    let (mut text, utf16) = (HexText::default(), utf16_order(sample));
+    let (mut units, mut bytes) = (Vec::new(), Vec::new());
+    loop {
+        let chunk = input.fill_buf()?;
+        let (length, mut outcome) = (chunk.len(), Ok(()));
+        match (form, utf16) {
+            (Form::Hex, _) if length == 0 && !units.is_empty() => {
+                outcome = Err("the UTF-16 text ends inside a character".into())
+            }
+            (Form::Hex, _) if length == 0 => outcome = text.finish(&mut bytes),
+            (Form::Hex, None) => outcome = text.push(chunk, &mut bytes),
+            (Form::Hex, Some(order)) => {
+                units.extend_from_slice(chunk);
+                let (whole, odd) = units.as_chunks();
+                let decoded = char::decode_utf16(whole.iter().copied().map(order));
+                let decoded: String = decoded
+                    .map(|each| each.unwrap_or(char::REPLACEMENT_CHARACTER))
+                    .collect();
+                units = odd.to_vec();
+                outcome = text.push(decoded.as_bytes(), &mut bytes);
+            }
+            _ => bytes.extend_from_slice(chunk),
+        }
+        sink(&bytes)?;
+        outcome.map_err(|why: String| io::Error::new(io::ErrorKind::InvalidData, why))?;
+        if length == 0 {
+            return Ok(());
+        }
+        bytes.clear();
+        input.consume(length);
+    }
+}
+
+#[cfg(test)]
+mod tests;

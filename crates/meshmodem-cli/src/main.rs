@@ -1,0 +1,83 @@
+//! The `meshmodem` command.
+
+mod app;
+mod commands;
+mod dump;
+mod failure;
+mod json;
+mod output;
+mod progress;
+mod signals;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use crate::app::{App, Globals};
+use crate::commands::Command;
+use crate::failure::{Failure, Outcome};
+
+/// Scan, join, send and decode on G3-PLC and Wi-SUN modems of any vendor, or emulate them.
+///
+/// With no hardware, start with `meshmodem demo`. Keys come from the configuration file, or from
+/// MESHMODEM_PSK, MESHMODEM_PASSWORD, MESHMODEM_ROUTE_B_ID and MESHMODEM_ROUTE_B_PASSWORD.
+#[derive(Debug, Parser)]
+#[command(name = "meshmodem", version)]
+struct Cli {
+    #[command(flatten)]
+    globals: Globals,
+    #[command(subcommand)]
+    command: Command,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    log_to_stderr(cli.globals.verbose);
+    // The command has this thread, so a reader that is slow to take its output cannot hold up the port.
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build();
+    let outcome = runtime.map_err(Failure::from).and_then(|runtime| {
+        let outcome = runtime.block_on(run(cli));
+        runtime.shutdown_background();
+        outcome
+    });
+    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+async fn run(Cli { globals, command }: Cli) -> Outcome {
+    let (app, is_endless) = (App::new(globals), command.is_endless());
+    let stop = signals::stop_requested(is_endless)?;
+    let outcome = tokio::select! {
+        biased;
+        () = stop => if is_endless { Ok(()) } else { Err(Failure::failed("interrupted")) },
+        outcome = command.run(&app) => outcome,
+    };
+    let closed = app.close().await;
+    outcome.and(closed)
+}
+
+fn log_to_stderr(verbosity: u8) {
+    let from = |needed: u8, level: LevelFilter| {
+        if verbosity >= needed {
+            level
+        } else {
+            LevelFilter::WARN
+        }
+    };
+    let filter = Targets::new()
+        .with_default(from(1, LevelFilter::INFO).max(from(2, LevelFilter::DEBUG)))
+        .with_target("meshmodem::frame", from(3, LevelFilter::TRACE))
+        .with_target("meshmodem::bytes", from(4, LevelFilter::TRACE));
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .log_internal_errors(false);
+    tracing_subscriber::registry()
+        .with(lines)
+        .with(filter)
+        .init();
+}

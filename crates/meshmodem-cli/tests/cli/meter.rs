@@ -1,0 +1,45 @@
+//! `meter`.
+
+use crate::lab::Lab;
+
+const ID: (&str, &str) = (
+    "MESHMODEM_ROUTE_B_ID",
+    "0011 2233 4455 6677 8899 aabb ccdd eeff",
+);
+const PASSWORD: (&str, &str) = ("MESHMODEM_ROUTE_B_PASSWORD", "0123-4567-89ab");
+
+#[test]
+fn one_meter_reads_the_same_over_radio_and_power_line() {
+    let lab = Lab::with_environment(&[ID, PASSWORD]);
+    let _sim = lab.sim("j11=a cpx3=b --meter");
+    let [radio, line] = ["j11:a", "cpx3:b"].map(|url| {
+        lab.run(&format!("-m {url} meter --once --json"))
+            .json()
+            .remove(0)
+    });
+    assert!(
+        radio["power_w"].is_i64() && radio["import_kwh"].is_f64(),
+        "{radio}"
+    );
+    assert_eq!(radio["power_w"], line["power_w"]);
+    assert_eq!(
+        lab.run("-m j11:a meter --history 1 --json").json().len(),
+        48
+    );
+
+    let (readings, first) = lab.start("-m j11+sim: meter --interval 0.01 --json");
+    assert!(first.contains("power_w") && readings.wait_for("").contains("export_kwh"));
+}
+
+#[test]
+fn missing_credentials_are_named() {
+    Lab::new()
+        .run("-m j11:a meter --once")
+        .fails(1, "MESHMODEM_ROUTE_B_ID");
+    Lab::with_environment(&[ID])
+        .run("-m j11:a meter --once")
+        .fails(1, "route_b_password is missing");
+    Lab::new()
+        .run("sim j11=a --meter")
+        .fails(2, "MESHMODEM_ROUTE_B_ID");
+}
