@@ -26,6 +26,7 @@
 //!
 //! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. All are on by default.
 
+#[cfg(feature = "g3")]
 mod attributes;
 #[cfg(feature = "cpx3")]
 mod cpx3;

@@ -23,6 +23,7 @@ pub(crate) struct NodeId(u64);
 
 impl NodeId {
     /// Sorts before every node.
+    #[cfg(feature = "g3")]
     pub(crate) const FIRST: Self = Self(0);
 }
 

@@ -54,7 +54,10 @@ impl Module<'_, '_> {
 
     /// Section 3.3.3.8.
     pub(super) fn stop_agent(&mut self) {
-        for address in self.ram.authenticated_devices() {
+        let mut devices = self.ram.authenticated_devices();
+        // A relay passes nothing on once its own session has ended.
+        devices.sort_by_key(|address| self.ram.devices.get(address).map(|it| it.kind.relays));
+        for address in devices {
             self.abandon(address);
             self.send(address, Body::Terminate);
             self.set_authenticated(address, false);

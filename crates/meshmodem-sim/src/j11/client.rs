@@ -11,7 +11,7 @@ use meshmodem_wire::{Eui64, Key, PanId};
 
 use super::exchange::Purpose;
 use super::settings::in_range;
-use super::{Due, Module, Phase, Ram};
+use super::{Due, Module, Phase, Ram, Timer};
 use crate::engine::TimerId;
 use crate::radio::Body;
 
@@ -117,7 +117,7 @@ impl Module<'_, '_> {
             return;
         };
         self.cx.env.cancel_timer(self.cx.node, session.renewal);
-        session.renewal = self.cx.set_timer(RENEWAL, super::Timer(Due::Renew(block)));
+        session.renewal = self.cx.set_timer(RENEWAL, Timer(Due::Renew(block)));
         // Appendix E stops the timers in deep sleep, which puts the renewal off.
         if self.ram.phase != Phase::Running {
             return;

@@ -9,7 +9,8 @@ use meshmodem_j11::wire::{
 };
 
 use super::{J11, Module, Ram, require};
-use crate::Modem;
+use crate::engine::Context;
+use crate::{Model, Modem};
 
 /// Something that no message from the host brings about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,16 +42,15 @@ pub struct Controls(Modem);
 impl Modem {
     /// The controls that only a J11 has, if this is one.
     pub fn j11(&self) -> Option<Controls> {
-        (self.model == crate::Model::J11).then(|| Controls(self.clone()))
+        (self.model == Model::J11).then(|| Controls(self.clone()))
     }
 }
 
 impl Controls {
     /// Makes it happen.
     pub fn cause(&self, event: Event) {
-        let act = |j11: &mut J11, cx: &mut crate::engine::Context<'_, J11>| {
-            j11.work(cx, |module| module.cause(event))
-        };
+        let act =
+            |j11: &mut J11, cx: &mut Context<'_, J11>| j11.work(cx, |module| module.cause(event));
         self.0
             .runtime
             .with(|state| state.world.with_firmware(self.0.node, act));

@@ -29,6 +29,8 @@ pub(super) struct Receiver {
     timeout: Option<TimerId>,
 }
 
+/// A sound frame, and the request that it holds.
+type Whole = (&'static Declaration<Wire>, Vec<u8>);
 /// Why a request is unreadable, with its code if that can be trusted.
 type Unreadable = (Option<Id>, ResultCode);
 
@@ -46,7 +48,7 @@ fn declaration(id: Id) -> Option<&'static Declaration<Wire>> {
 
 impl Receiver {
     /// Takes the next whole request.
-    fn next(&mut self) -> Result<Option<(&'static Declaration<Wire>, Vec<u8>)>, Unreadable> {
+    fn next(&mut self) -> Result<Option<Whole>, Unreadable> {
         let may_start = |at: &usize| {
             self.bytes
                 .iter()

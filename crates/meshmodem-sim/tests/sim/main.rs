@@ -3,6 +3,8 @@
 
 #[cfg(feature = "cpx3")]
 mod cpx3;
+#[cfg(feature = "j11")]
+mod j11;
 #[cfg(feature = "plcsuite")]
 mod plcsuite;
 #[cfg(feature = "usi")]

@@ -5,5 +5,6 @@ mod controller;
 mod host;
 mod mac;
 mod mesh;
+mod meter;
 mod network;
 mod system;
