@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use meshmodem_core::driver::Context;
+use meshmodem_core::driver::{Catalogue, Context};
 use meshmodem_core::{Config, MeshModem, Result, async_trait};
 use meshmodem_g3::driver::Setup;
 use meshmodem_link::{Driver, Port, Syntax};
@@ -32,6 +32,10 @@ impl Driver for PlcSuite {
 
     fn syntax(&self) -> Option<Syntax> {
         Some(Syntax::new(&Packet::<Wire>::new(GetSystemInfoRequest)))
+    }
+
+    fn catalogue(&self) -> Option<Catalogue> {
+        Some(modem::catalogue())
     }
 
     fn validate(&self, config: &Config) -> Result<()> {

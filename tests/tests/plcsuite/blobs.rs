@@ -126,3 +126,14 @@ async fn the_host_stores_blobs_for_the_modem_while_somebody_serves() {
         [ok.clone(), ok, given(b"abcde"), given(b""), full]
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_modem_keeps_a_blob_of_several_messages_and_gives_back_one() {
+    let kit = Kit::open("plcsuite").await;
+    let data: Vec<u8> = (0..=250).cycle().take(4000).collect();
+    let blob = Blob::new(BlobId::DMEM, 0, data.clone());
+    kit.client.write_blob(&blob, |_, _| {}).await.unwrap();
+    let read = |length| kit.client.read_blob(query(BlobId::DMEM, length), |_, _| {});
+    assert_eq!(read(1496).await.unwrap().unwrap().blob_data, data[..1496]);
+    assert_eq!(read(4000).await.unwrap_err().kind(), ErrorKind::Protocol);
+}

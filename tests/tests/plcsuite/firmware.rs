@@ -271,3 +271,17 @@ async fn an_upgrade_that_nobody_serves_is_declined() {
         [UpgradePreparationAck { status }.into()]
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn the_dfu_model_can_be_uploaded_at_once_and_runs_when_flashed() {
+    let kit = Kit::open("plcsuite-dfu").await;
+    let file = soon(kit.client.upload(|_, _| {})).await.unwrap();
+    // 2.4.1.3: the address, the length and 128 words.
+    assert_eq!(
+        (&file[..6], file.len()),
+        (&[0, 0x80, 0x3e, 0, 128, 0][..], 262)
+    );
+    let image = Image::parse(&file).unwrap();
+    soon(kit.client.flash(&image, |_, _| {})).await.unwrap();
+    kit.client.system_info().await.unwrap();
+}

@@ -253,3 +253,15 @@ async fn a_discarded_request_fails_at_once() {
         Some("ERR_NO_HANDLER")
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn only_firmware_7_reports_a_route_cost() {
+    for (model, cost) in [("plcsuite", None), ("plcsuite-7", Some(0))] {
+        let bench = Bench::start();
+        let (coordinator, device) = bench.stations(model, model);
+        let (coordinator, device) = (coordinator.open().await, device.open().await);
+        soon(coordinator.connect()).await.unwrap();
+        let networks = soon(device.discover(Default::default())).await.unwrap();
+        assert_eq!(networks[0].route_cost, cost);
+    }
+}

@@ -1,6 +1,7 @@
 //! The plcSUITE driver and client against the emulator.
 #![cfg(feature = "plcsuite")]
 
+mod attributes;
 mod blobs;
 mod firmware;
 mod g3;

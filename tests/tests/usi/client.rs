@@ -1,10 +1,10 @@
 //! What the client offers beyond the trait.
 
-use meshmodem::attributes::MAC_TRANSMIT_ATTEN;
+use meshmodem::attributes::{MAC_SHORT_ADDRESS, MAC_TRANSMIT_ATTEN};
 use meshmodem::usi::Client;
 use meshmodem::usi::wire::*;
 use meshmodem::{AttributeRef, ErrorKind, Key, Layer, Role, ShortAddress, State, Value};
-use meshmodem_tests::{Bench, PAN_ID, PATIENCE, model};
+use meshmodem_tests::{Bench, PAN_ID, PATIENCE, Pair, model, soon};
 
 use crate::{JOIN, USI, client, kind, started};
 
@@ -136,4 +136,60 @@ async fn the_mac_protocol_starts_finds_and_carries() {
     second.request(frame).await.unwrap();
     let heard: MacDataIndication = indications.wait_for(PATIENCE, |_| true).await.unwrap();
     assert_eq!(heard.data, b"hello");
+}
+
+fn non_ip(destination: ShortAddress) -> AdpNonIpDataRequest {
+    AdpNonIpDataRequest {
+        destination,
+        handle: Handle(9),
+        discover_route: true,
+        qos: Qos::NORMAL,
+        data: b"not IPv6".to_vec(),
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn non_ip_data_is_confirmed_and_arrives_unchanged() {
+    let bench = Bench::start();
+    let pair = bench.pair(USI).await;
+    let mut arrivals = pair.coordinator.client::<Client>().unwrap().subscribe();
+    let sender = pair.device.client::<Client>().unwrap();
+    let confirm = sender.request(non_ip(ShortAddress::COORDINATOR)).await;
+    assert_eq!(confirm.unwrap().handle, Handle(9));
+    let data: AdpDataIndication = arrivals.wait_for(PATIENCE, |_| true).await.unwrap();
+    assert_eq!(data.packet, b"not IPv6");
+    pair.exchange().await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_relay_reports_the_packet_that_it_cannot_pass_on() {
+    let bench = Bench::start();
+    let (mut coordinator, relay) = bench.stations(USI, USI);
+    let far = bench.add(USI, Role::Device);
+    coordinator.list(&far);
+    bench.simulator.set_link(&coordinator.sim, &far.sim, None);
+    let (pair, far) = (Pair::join(&coordinator, &relay).await, far.open().await);
+    soon(far.connect()).await.unwrap();
+    let sender = far.client::<Client>().unwrap();
+    let request = non_ip(ShortAddress::COORDINATOR);
+    sender.request(request.clone()).await.unwrap();
+
+    let mut reports = pair.device.client::<Client>().unwrap().subscribe();
+    bench.simulator.set_link(&coordinator.sim, &relay.sim, None);
+    sender.request(request).await.unwrap();
+    let lost: AdpRouteNotFoundIndication = reports.wait_for(PATIENCE, |_| true).await.unwrap();
+    let (from, to) = (
+        far.read(MAC_SHORT_ADDRESS).await.unwrap(),
+        ShortAddress::COORDINATOR,
+    );
+    assert_eq!(
+        [
+            lost.source,
+            lost.previous_hop,
+            lost.next_hop,
+            lost.destination
+        ],
+        [from, from, to, to]
+    );
+    assert_eq!((lost.hop_count, &lost.packet[..]), (1, &b"not IPv6"[..]));
 }

@@ -29,6 +29,10 @@ use crate::wire::{
     NetworkStartRequest, NsduHandle, PanDescriptor, SetMacPibRequest, Status, Wire, attributes,
 };
 
+pub(crate) fn catalogue() -> Catalogue {
+    Catalogue::new(attributes::rows(), Wire::ORDER)
+}
+
 pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dyn MeshModem>> {
     let setup = Setup::without_route_b(&context.config)?;
     let phy = Phy::new(&context.config, setup.band)?;
@@ -38,8 +42,7 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
     let eui64 = setup::long_address(&context, found.long_address).await?;
 
     let info = Info::new(Wire::NAME, firmware, eui64, context.config.role);
-    let catalogue = Catalogue::new(attributes::rows(), Wire::ORDER);
-    let mut profile = Profile::new(info, catalogue, setup.clone());
+    let mut profile = Profile::new(info, catalogue(), setup.clone());
     profile.keeps_counters = false;
     let backend = G3 {
         client,

@@ -3,6 +3,7 @@
 use meshmodem_core::config::Band;
 use meshmodem_core::{Config, Error, ErrorKind, Result};
 use meshmodem_wire::parse_hex;
+use parking_lot::Mutex;
 
 use crate::Client;
 use crate::client::agreed;
@@ -14,6 +15,8 @@ use crate::wire::{
 const TONE_MASK: &str = "tone_mask";
 const TX_LEVEL: &str = "tx_level";
 const MAX_TX_LEVEL: u16 = 32;
+/// The bytes in `macToneMask`.
+const CARRIER_BYTES: usize = 9;
 
 /// The manual gain, which the receiver ignores under automatic control. Assumed: a restart
 /// puts another value there, so this one shows that there has been none.
@@ -25,6 +28,8 @@ pub(crate) struct Phy {
     is_fcc: bool,
     /// Without the zeros at the end of its bitmap, whose size depends on the firmware.
     mask: ToneMask,
+    /// The bitmap that the application has set as `macToneMask`, which replaces the mask's.
+    carriers: Mutex<Option<Vec<u8>>>,
     tx_level: Option<u16>,
 }
 
@@ -60,15 +65,17 @@ impl Phy {
         Ok(Self {
             is_fcc: !matches!(band, Band::CenelecA | Band::CenelecB),
             mask,
+            carriers: Mutex::default(),
             tx_level: config.options.number(TX_LEVEL, 0..=MAX_TX_LEVEL)?,
         })
     }
 
-    /// Whether the modem is known to be on other tones.
+    /// Whether the modem is known to be in another band. Notches can change in a network.
     pub(super) fn differs_from(&self, current: &Current) -> bool {
         current.tx.as_ref().is_some_and(|tx| {
             tx.flags.contains(G3TxFlags::FCC) != self.is_fcc
-                || trimmed(tx.tone_mask.clone()) != self.mask
+                || tx.tone_mask.first_tone != self.mask.first_tone
+                || tx.tone_mask.number_of_tones != self.mask.number_of_tones
         })
     }
 
@@ -104,6 +111,32 @@ impl Phy {
         Ok(has_mark(client).await? == Some(true))
     }
 
+    /// `macToneMask`: the transmitter's bitmap, or what it was given if the modem does not tell.
+    pub(super) async fn carriers(&self, client: &Client) -> Result<Vec<u8>> {
+        let mask = match transmitter(client).await? {
+            Some(tx) => tx.tone_mask,
+            None => self.mask_for(client.dialect())?,
+        };
+        carriers_within(&mask, &mask.bitmap)
+    }
+
+    /// Sets `macToneMask` in transmitter and receiver, and says whether the modem shows the mark.
+    pub(super) async fn set_carriers(&self, client: &Client, value: &[u8]) -> Result<bool> {
+        let bitmap = carriers_within(&self.mask, value)?;
+        if value.len() != CARRIER_BYTES || bitmap.iter().all(|&tones| tones == 0) {
+            let message = "give 9 bytes that leave at least one carrier of the band in use";
+            return Err(Error::new(ErrorKind::InvalidArgument, message));
+        }
+        let before = self.carriers.lock().replace(bitmap);
+        let outcome = self.apply(client).await;
+        outcome.inspect_err(|_| *self.carriers.lock() = before)
+    }
+
+    /// Goes back to the configured mask, from the next [`Phy::apply`].
+    pub(super) fn forget_carriers(&self) {
+        *self.carriers.lock() = None;
+    }
+
     fn mask_for(&self, dialect: Dialect) -> Result<ToneMask> {
         let (mut mask, size) = (self.mask.clone(), dialect.tone_bitmap_size());
         if usize::from(mask.number_of_tones).div_ceil(8) > size {
@@ -111,6 +144,7 @@ impl Phy {
             let action = format!("use {tones} tones with firmware {firmware}");
             return Err(Error::unsupported(&action));
         }
+        mask.bitmap = self.carriers.lock().clone().unwrap_or(mask.bitmap);
         mask.bitmap.resize(size, 0);
         Ok(mask)
     }
@@ -122,10 +156,7 @@ impl Current {
     }
 
     async fn read_once(client: &Client) -> Result<Self> {
-        let tx = match get(client, InfoType::G3_PHY_TX).await? {
-            Some(Info::G3PhyTx(tx)) => Some(tx),
-            _ => None,
-        };
+        let tx = transmitter(client).await?;
         let rx = receiver(client).await?;
         Ok(Self { tx, rx })
     }
@@ -138,6 +169,27 @@ pub(super) async fn has_mark(client: &Client) -> Result<Option<bool>> {
         Some(true) => Ok(Some(true)),
         _ => agreed(look).await,
     }
+}
+
+/// `bitmap` as a `macToneMask`, without the bits beyond the last tone of `band`.
+fn carriers_within(band: &ToneMask, bitmap: &[u8]) -> Result<Vec<u8>> {
+    let tones = usize::from(band.number_of_tones);
+    if tones > 8 * CARRIER_BYTES {
+        return Err(Error::unsupported("hold over 72 tones in this attribute"));
+    }
+    let bytes = bitmap.iter().chain(&[0; CARRIER_BYTES]).take(CARRIER_BYTES);
+    let cut = |(at, byte): (usize, &u8)| match tones.saturating_sub(8 * at) {
+        left @ ..8 => byte & !(u8::MAX << left),
+        _ => *byte,
+    };
+    Ok(bytes.enumerate().map(cut).collect())
+}
+
+async fn transmitter(client: &Client) -> Result<Option<G3PhyTx>> {
+    Ok(match get(client, InfoType::G3_PHY_TX).await? {
+        Some(Info::G3PhyTx(tx)) => Some(tx),
+        _ => None,
+    })
 }
 
 async fn receiver(client: &Client) -> Result<Option<G3PhyRx>> {

@@ -1,18 +1,37 @@
-//! Attributes as bytes (2.3.3, 2.3.4, 2.3.14).
+//! Attributes as bytes (2.3.3 to 2.3.5, 2.3.14).
 
 use meshmodem_core::driver::{Register, Registers};
 use meshmodem_core::{Error, ErrorKind, Layer, Result};
 
 use super::G3;
-use crate::client::lacks;
+use crate::client::{agreed, lacks};
 use crate::wire::{
     GetMacPibConfirm, GetMacPibRequest, GetPhyPibConfirm, GetPhyPibRequest, MacPibId, PibId,
-    SetMacPibRequest,
+    SetMacPibRequest, attributes,
+};
+
+/// `macToneMask`, which the driver serves from the TX and RX parameters.
+const TONE_MASK: Register = Register {
+    layer: Layer::Mac,
+    id: 0x110,
+    index: 0,
 };
 
 impl G3 {
+    async fn set_tone_mask(&self, value: &[u8]) -> Result<()> {
+        // Setting the receiver renews the mark, which would hide a restart.
+        self.probe().await?;
+        let was_marked = self.tracker.state.lock().is_marked;
+        let is_marked = self.phy.set_carriers(&self.client, value).await?;
+        self.tracker.state.lock().is_marked = was_marked && is_marked;
+        Ok(())
+    }
+
     pub(super) async fn fetch(&self, Register { layer, id, index }: Register) -> Result<Vec<u8>> {
         match layer {
+            _ if (Register { layer, id, index }) == TONE_MASK => {
+                self.phy.carriers(&self.client).await
+            }
             Layer::Mac => {
                 let request = GetMacPibRequest {
                     attribute_id: MacPibId(id),
@@ -39,11 +58,24 @@ impl G3 {
 
 impl Registers for G3 {
     async fn read(&self, register: Register) -> Result<Option<Vec<u8>>> {
-        let read = self.between_restarts(ErrorKind::Busy, self.fetch(register));
-        read.await.map(Some)
+        // No payload CRC tells a damaged value, so one that holds still is read until it repeats.
+        let holds_still = attributes::rows()
+            .map(|row| row.attribute)
+            .any(|each| (each.layer, each.id) == (register.layer, register.id) && !each.volatile);
+        let read = async {
+            match holds_still {
+                true => agreed(|| self.fetch(register)).await,
+                false => self.fetch(register).await,
+            }
+        };
+        self.between_restarts(ErrorKind::Busy, read).await.map(Some)
     }
 
     async fn write(&self, register: Register, value: Vec<u8>) -> Result<()> {
+        if register == TONE_MASK {
+            let write = self.set_tone_mask(&value);
+            return self.between_restarts(ErrorKind::Busy, write).await;
+        }
         if register.layer != Layer::Mac {
             return Err(Error::unsupported("write attributes outside the MAC"));
         }

@@ -54,6 +54,7 @@ impl G3 {
         let _alone = self.tracker.setting_up.write().await;
         self.tracker.forget();
         self.written.lock().clear();
+        self.phy.forget_carriers();
         let info = match restart {
             Restart::Always => g3_info(self.client.restart().await?)?,
             Restart::IfNeeded => self.found.clone(),

@@ -6,6 +6,7 @@ use std::time::Duration;
 use etherparse::Ipv6HeaderSlice;
 use meshmodem_wire::{Lqi, ShortAddress};
 
+use super::happening::Stranded;
 use super::mac::Signal;
 use super::routing::{PATIENCE, links};
 use super::station::StationId;
@@ -120,6 +121,8 @@ impl Station<'_> {
         let route = self.route(destination, discover_route)?;
         let secured = self.settings().secured;
         let mut arrival = None;
+        let source = self.presence().short;
+        let mut previous_hop = source;
         for (hop, (from, to)) in (0..).zip(links(self.id, &route)) {
             let short = self.env.power_line.presence(to).short;
             let is_there = self.mesh_link(from, to).is_some()
@@ -142,12 +145,22 @@ impl Station<'_> {
                 Err(error) if hop == 0 => return Err(error),
                 Err(_) => {
                     self.tell_after(PATIENCE, Happening::RouteBroken(destination));
+                    let ahead = route.iter().skip_while(|id| **id != to).count();
+                    self.other(from).tell(Happening::NotRelayed(Stranded {
+                        source,
+                        destination,
+                        previous_hop,
+                        next_hop: short,
+                        hops: ahead.try_into().unwrap_or(u8::MAX),
+                        packet: payload.to_vec(),
+                    }));
                     None
                 }
             };
             let Some(lqi) = lqi else {
                 return Ok(None);
             };
+            previous_hop = self.env.power_line.presence(from).short;
             arrival = Some(Arrival {
                 station: to,
                 delay: RELAYING * hop,

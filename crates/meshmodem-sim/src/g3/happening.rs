@@ -72,6 +72,8 @@ pub(crate) enum Happening {
     },
     /// A relay could not pass on what was sent to this address.
     RouteBroken(ShortAddress),
+    /// This station is that relay.
+    NotRelayed(Stranded),
 
     /// `send_frame` is over.
     FrameSent {
@@ -82,6 +84,18 @@ pub(crate) enum Happening {
     Frame { frame: Frame, lqi: Lqi },
     /// Any frame that this promiscuous station can hear, even one for itself. Without the key, it is gibberish.
     Overheard { frame: Frame, lqi: Lqi },
+}
+
+/// A packet that a relay could not pass on.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Stranded {
+    pub(crate) source: ShortAddress,
+    pub(crate) destination: ShortAddress,
+    pub(crate) previous_hop: ShortAddress,
+    pub(crate) next_hop: ShortAddress,
+    /// How many hops were still ahead of it.
+    pub(crate) hops: u8,
+    pub(crate) packet: Vec<u8>,
 }
 
 /// A network, as one of its members announces it.

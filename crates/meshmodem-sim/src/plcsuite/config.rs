@@ -203,7 +203,7 @@ impl PlcSuite {
             security_profile: config.mac.default_security_profile,
         };
         match self.build {
-            Build::G3 | Build::G3Seven => {
+            Build::G3 | Build::G3Seven | Build::G3InLoader => {
                 let mut flags = G3InfoFlags::empty();
                 flags.set(
                     G3InfoFlags::TMR,

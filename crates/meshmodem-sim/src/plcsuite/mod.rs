@@ -10,6 +10,7 @@
 //!   parameters, alarms and the network are lost.
 //! - A G3 coordinator makes a new group key and numbers its devices from 1 whenever it starts,
 //!   so the devices of its last network have to join again.
+//! - Firmware 7 gives each beacon a route cost.
 //! - Each data indication holds up the next until it is acknowledged, or for ten seconds.
 //! - A PRIME modem has a base node to itself, `02:00:00:00:ba:5e`, which echoes all data.
 
@@ -49,6 +50,8 @@ pub(crate) enum Build {
     G3,
     /// The one that was captured on a kit.
     G3Seven,
+    /// As `G3`, but it first starts into the boot loader.
+    G3InLoader,
     Prime,
     PrimeIp,
     Flex,
@@ -63,7 +66,7 @@ impl Build {
 
     const fn standard(self) -> Standard {
         match self {
-            Self::G3 | Self::G3Seven => Standard::G3,
+            Self::G3 | Self::G3Seven | Self::G3InLoader => Standard::G3,
             Self::Prime | Self::PrimeIp => Standard::Prime,
             Self::Flex => Standard::Flex,
             Self::Lite => Standard::Lite,
@@ -112,6 +115,7 @@ struct Volatile {
     connections: mac::Connections,
     node: prime::Node,
     transfer: Option<flash::Transfer>,
+    partial_blob: Option<Blob>,
 }
 
 impl Volatile {
@@ -128,12 +132,15 @@ impl Volatile {
             connections: Default::default(),
             node: Default::default(),
             transfer: None,
+            partial_blob: None,
         }
     }
 }
 
 pub(crate) struct PlcSuite {
     build: Build,
+    /// The next start ends in the boot loader, although there is a firmware.
+    stays_in_loader: bool,
     ram: Volatile,
     /// What the next reset starts with.
     stored: config::Configuration,
@@ -151,6 +158,7 @@ impl PlcSuite {
         let stored = config::Configuration::default();
         Self {
             build,
+            stays_in_loader: build == Build::G3InLoader,
             ram: Volatile::new(build, &stored),
             stored,
             product: info::FACTORY_PRODUCT,
@@ -237,7 +245,7 @@ impl PlcSuite {
     }
 
     fn run(&mut self, cx: &mut Cx<'_>) {
-        if self.flash.is_erased() {
+        if std::mem::take(&mut self.stays_in_loader) || self.flash.is_erased() {
             self.ram.phase = Phase::Loader;
             return;
         }

@@ -8,7 +8,7 @@ use meshmodem_g3::attributes::EAP_PSK;
 use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
 
-use super::{Cx, PlcSuite, status_of};
+use super::{Build, Cx, PlcSuite, status_of};
 use crate::g3::{Admission, Beacon, Command, Happening, Join, JoinError, KeySlot, Role, SendError};
 
 /// The last short address that is not a group's.
@@ -16,8 +16,8 @@ const LAST_ADDRESS: u16 = 0x7fff;
 // The limits of 2.3.19.
 const MAX_HOPS: u8 = 7;
 const LAST_PATH_DESTINATION: ShortAddress = ShortAddress(1199);
-/// As many descriptors as fit one message.
-const MAX_BEACONS: usize = 249;
+/// As many descriptors as fit one message, each with a route cost.
+const MAX_BEACONS: usize = (frame::MAX_PAYLOAD - 6) / 8;
 
 struct Lease {
     short: ShortAddress,
@@ -196,7 +196,12 @@ impl PlcSuite {
         if may_begin {
             self.ram.network.is_discovering = true;
         } else if kind == DiscoverType::NETWORK {
-            self.confirm_discovery(cx, kind, Status::ERR_FAILURE, Some(networks(&[])));
+            self.confirm_discovery(
+                cx,
+                kind,
+                Status::ERR_FAILURE,
+                Some(networks(&[], self.build)),
+            );
         } else {
             self.confirm_discovery(cx, kind, Status::INVALID_REQUEST, None);
         }
@@ -235,7 +240,12 @@ impl PlcSuite {
                 let status = beacons
                     .first()
                     .map_or(Status::NO_BEACON, |_| Status::SUCCESS);
-                self.end_discovery(cx, DiscoverType::NETWORK, status, Some(networks(&beacons)));
+                self.end_discovery(
+                    cx,
+                    DiscoverType::NETWORK,
+                    status,
+                    Some(networks(&beacons, self.build)),
+                );
             }
             Happening::RouteDiscovered(result) => {
                 self.end_discovery(cx, DiscoverType::ROUTE, route_status(result), None);
@@ -333,7 +343,8 @@ impl PlcSuite {
     }
 }
 
-fn networks(beacons: &[Beacon]) -> Found {
+/// Assumed: this firmware 7 is among the builds that add a route cost.
+fn networks(beacons: &[Beacon], build: Build) -> Found {
     let descriptors = beacons
         .iter()
         .take(MAX_BEACONS)
@@ -341,7 +352,7 @@ fn networks(beacons: &[Beacon]) -> Found {
             lqi: beacon.lqi,
             coord_pan_id: beacon.pan_id,
             coord_address: Address::Short(beacon.agent),
-            route_cost: None,
+            route_cost: (build == Build::G3Seven).then_some(beacon.route_cost),
         });
     Found::Networks(Networks {
         pan_descriptors: descriptors.collect(),

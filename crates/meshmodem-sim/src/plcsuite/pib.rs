@@ -29,7 +29,9 @@ const PRIME_VARIABLES: [(u32, i64, RangeInclusive<i64>); 8] = [
     (0x19, 3, 0..=7),
 ];
 
-static G3_ROWS: LazyLock<Vec<Row>> = LazyLock::new(|| attributes::rows().collect());
+/// The tone mask is not among them: only SET_INFO is documented to change it.
+static G3_ROWS: LazyLock<Vec<Row>> =
+    LazyLock::new(|| [attributes::MAC, attributes::MAC_ASSUMED, attributes::PHY].concat());
 
 static PRIME_ROWS: LazyLock<Vec<Row>> = LazyLock::new(|| {
     let unnamed = |kind| Attribute::new("", "", Layer::Mac, kind);

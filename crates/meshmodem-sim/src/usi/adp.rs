@@ -370,6 +370,22 @@ impl Usi {
                     status: status(result),
                 },
             ),
+            // Assumed: a relay sends this when its next hop fails, and a broken route has no cost.
+            Happening::NotRelayed(stranded) => indicate(
+                cx,
+                AdpRouteNotFoundIndication {
+                    source: stranded.source,
+                    destination: stranded.destination,
+                    next_hop: stranded.next_hop,
+                    previous_hop: stranded.previous_hop,
+                    cost: RouteCost(0),
+                    hop_count: stranded.hops,
+                    weak_links: 0,
+                    just_broken: true,
+                    compressed: false,
+                    packet: stranded.packet,
+                },
+            ),
             Happening::PathRequested { .. } => indicate(cx, AdpPreqIndication),
             Happening::PathDiscovered {
                 destination,

@@ -26,7 +26,7 @@ catalogue! {
     /// The MAC attributes whose ids are assumed.
     ///
     /// The neighbour table is left to its raw id: one host reads it at 0x6e rather than G.9903's
-    /// 0x10a, and its layout is unknown. The tone mask travels in the TX and RX parameters.
+    /// 0x10a, and its layout is unknown.
     pub static MAC_ASSUMED: Layer::Mac = [
         // Assumed: the id that two other hosts have for it, though neither runs that step.
         0x1f => EAP_PSK, Bytes(16);
@@ -50,6 +50,13 @@ catalogue! {
         0x112 => MAC_A, U8, default(8);
         0x113 => MAC_K, U8, default(5);
         0x114 => MAC_MIN_CW_ATTEMPTS, U8, default(10);
+    ];
+}
+
+catalogue! {
+    /// The MAC attributes that travel in the TX and RX parameters (2.3.5), under G.9903's ids.
+    pub static MAC_IN_INFO: Layer::Mac = [
+        0x110 => MAC_TONE_MASK, Bytes(9);
     ];
 }
 

@@ -12,7 +12,10 @@ pub use g3::*;
 
 /// Every attribute of a G3 device.
 pub fn rows() -> impl Iterator<Item = Row> {
-    MAC.iter().chain(MAC_ASSUMED).chain(PHY).copied()
+    [MAC, MAC_ASSUMED, MAC_IN_INFO, PHY]
+        .into_iter()
+        .flatten()
+        .copied()
 }
 
 /// Whether the value of this attribute must not be shown. One that is not listed may be a key.

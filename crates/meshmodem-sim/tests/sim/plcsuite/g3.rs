@@ -54,7 +54,7 @@ async fn each_firmware_reports_a_scan_in_its_own_layout() {
         (0x08, "1d78", "ee00"),
     ])
     .await;
-    new.script(&[(0x12, "00 01", "0000 0000 0100 02 c8 1d78 0000")])
+    new.script(&[(0x12, "00 01", "0000 0000 0100 02 c8 1d78 0000 0000")])
         .await;
 }
 

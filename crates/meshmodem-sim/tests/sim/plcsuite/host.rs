@@ -31,7 +31,10 @@ impl Host {
             modem,
             dialect: Dialect::default(),
         };
-        host.info().await;
+        // A boot loader does not tell what it is.
+        if model != Model::PlcSuiteDfu {
+            host.info().await;
+        }
         host
     }
 

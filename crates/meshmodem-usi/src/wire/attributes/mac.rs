@@ -87,7 +87,7 @@ catalogue! {
         /// The parameter of the physical layer whose id is the index: 1, 2 or 4 bytes.
         0x0800_0020 => MAC_PHY_PARAM: Vec<u8> = "macPhyParam", Rest, keyed();
         /// The MAC driver's version: `major`, `minor`, `revision`, `year` (from 2000), `month`, `day`.
-        0x0800_0022 => MAC_RT_INTERNAL_VERSION: Value = "macRtInternalVersion", VERSION, read_only();
+        0x0800_0022 => MAC_RT_INTERNAL_VERSION: Value = "macRtInternalVersion", VERSION, volatile();
         /// Whether the power-line chip sleeps.
         0x0800_0024 => MAC_SLEEP_MODE: bool = "macSleepMode", Bool, default(0);
         /// Chooses the chip's memory that macDebugRead shows.

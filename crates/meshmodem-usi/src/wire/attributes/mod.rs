@@ -33,7 +33,7 @@ pub fn is_secret(layer: Layer, id: u32) -> bool {
 
 /// Whether the firmware carries this attribute's value over the serial line, listed here or not.
 ///
-/// For any other id, a set stores leftover memory and a get returns no value, yet both succeed.
+/// The firmware confirms other ids too, but writes garbage to them and sends back only a length.
 pub fn is_serialised(layer: Layer, id: u32) -> bool {
     const MANUFACTURER: u32 = 0x0800_0000;
     match (layer, id.checked_sub(MANUFACTURER)) {

@@ -112,6 +112,17 @@ fn ids_defaults_and_access_are_microchips_where_renesas_differs() {
 }
 
 #[test]
+fn access_is_that_of_the_mac_rt_list() {
+    let ids = |access| -> Vec<u32> {
+        let rows = MAC_RT.iter().filter(|row| row.attribute.access == access);
+        rows.map(|row| row.attribute.id).collect()
+    };
+    let own = [0x02, 0x03, 0x26, 0x29, 0x2a].map(|id| 0x0800_0000 + id);
+    assert_eq!(ids(Access::ReadOnly), [&[0x115, 0x116], &own[..]].concat());
+    assert_eq!(ids(Access::WriteOnly), [0x0800_002e]);
+}
+
+#[test]
 fn a_group_is_read_with_its_flag() {
     let group = |bytes| row("adpGroupTable").decode(bytes, Big).unwrap().to_string();
     assert_eq!(group(&[0x85, 0x67, 1]), "{address: 34151}");
