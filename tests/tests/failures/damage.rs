@@ -52,8 +52,8 @@ async fn a_damaged_frame_spares_the_one_right_behind_it(model: &str) {
 
 /// Failure 10.
 async fn a_damaged_reply_gives_no_wrong_value(model: &str) {
-    let (_bench, pair) = unattended(model).await;
-    let (node, known) = (&pair.device, constants(&pair.device).await);
+    let (_bench, node) = &idle(model).await;
+    let known = constants(node).await;
     for (attribute, right) in known.iter().cycle().take(200) {
         node.station.sim.fault(Fault::FlipByte);
         if let Ok(value) = node.get(attribute.clone()).await {

@@ -93,8 +93,7 @@ async fn frames_and_datagrams_are_counted(model: &str) {
     assert_eq!((sender.datagrams_sent, receiver.datagrams_received), (3, 2));
     assert!(sender.frames_sent >= before.frames_sent + 3);
     assert!(sender.frames_received >= before.frames_received + 3);
-    // A J11 itself drops what no port is open for.
-    assert_eq!(receiver.dropped_unbound, u64::from(model != "j11"));
+    assert_eq!(receiver.dropped_unbound, 1);
     let faults = [
         sender.damaged_frames,
         sender.timeouts,

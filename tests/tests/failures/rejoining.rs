@@ -81,10 +81,7 @@ async fn a_kicked_device_asks_only_slowly_and_returns_once_admitted(model: &str)
     let (_bench, pair) = recovering(model).await;
     let (sockets, device) = (Sockets::bind(&pair).await, pair.device.info().eui64);
     let (attribute, [value, _]) = setting(&pair.device);
-    pair.device
-        .set(attribute.clone(), value.clone())
-        .await
-        .unwrap();
+    configure(&pair.device, &attribute, &value).await;
     let mut events = pair.device.events();
     soon(pair.coordinator.kick(device)).await.unwrap();
     wait_for(&mut events, |event| {

@@ -20,8 +20,8 @@ each_model!(
 
 /// Failure 1.
 async fn a_late_value_answers_no_later_read(model: &str) {
-    let (_bench, pair) = unattended(model).await;
-    let (node, known) = (&pair.device, constants(&pair.device).await);
+    let (_bench, node) = &idle(model).await;
+    let known = constants(node).await;
     let (attribute, [value, _]) = setting(node);
     node.set(attribute.clone(), value).await.unwrap();
     for seconds in 1..=20 {
@@ -41,8 +41,8 @@ async fn a_late_value_answers_no_later_read(model: &str) {
 
 /// Failure 1.
 async fn a_doubled_value_answers_no_later_read(model: &str) {
-    let (_bench, pair) = unattended(model).await;
-    let (node, known) = (&pair.device, constants(&pair.device).await);
+    let (_bench, node) = &idle(model).await;
+    let known = constants(node).await;
     let (attribute, values) = setting(node);
     for fault in [Fault::DoubleReply, Fault::ByteAtATime] {
         node.station.sim.set_fault_rate(FaultRate::always(fault));
@@ -57,8 +57,8 @@ async fn a_doubled_value_answers_no_later_read(model: &str) {
 
 /// Failure 1.
 async fn a_missing_reply_fails_only_its_own_call(model: &str) {
-    let (_bench, pair) = unattended(model).await;
-    let (node, (attribute, [value, _])) = (&pair.device, setting(&pair.device));
+    let (_bench, node) = &idle(model).await;
+    let (attribute, [value, _]) = setting(node);
     node.station.sim.fault(Fault::MissingReply);
     assert_eq!(kind(node.get(attribute.clone()).await), ErrorKind::Timeout);
     node.set(attribute.clone(), value.clone()).await.unwrap();
@@ -76,6 +76,8 @@ async fn a_late_confirm_vouches_for_no_later_datagram(model: &str) {
     let (_, limit) = timed(send()).await;
     send().await.unwrap();
 
+    // Any sooner, the fault would hit the request with which the link rules out a duplicate.
+    sleep(SECOND).await;
     sim.fault(Fault::LateReply(limit + SECOND));
     assert_eq!(kind(send().await), ErrorKind::Timeout);
     sim.fault(Fault::Unconfirmed);

@@ -14,12 +14,13 @@ each_model!(
     a_coordinator_survives_a_reset_at_every_step,
     recovery_survives_a_reset_at_every_step_of_its_own,
     settings_sockets_groups_and_subscribers_carry_on,
-    a_setting_written_during_a_rejoin_is_the_one_that_stays,
     a_peer_that_the_application_admitted_stays_admitted,
     a_network_that_the_application_left_is_not_rejoined,
     with_recovery_off_the_modem_stays_down_until_it_is_reset,
 );
 
+// A J11 takes no settings in a network.
+each_model!(g3: a_setting_written_during_a_rejoin_is_the_one_that_stays);
 each_model!([cpx3 cpx3_2022 usi]: the_network_survives_a_reset_at_every_step_of_a_rekeying);
 
 /// A modem that announces no reset may also just fail to answer while it starts.
@@ -95,7 +96,7 @@ async fn recovery_survives_a_reset_at_every_step_of_its_own(model: &str) {
     let sockets = Sockets::bind(&pair).await;
     for node in [&pair.device, &pair.coordinator] {
         let (sim, (attribute, [value, _])) = (&node.station.sim, setting(node));
-        node.set(attribute.clone(), value.clone()).await.unwrap();
+        configure(node, &attribute, &value).await;
         for step in 0.. {
             let (mut events, before) = (node.events(), sim.stats().requests);
             sim.reset();
@@ -119,8 +120,8 @@ async fn settings_sockets_groups_and_subscribers_carry_on(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, sockets) = (&pair.device, Sockets::bind(&pair).await);
     let (attribute, [first, last]) = setting(device);
-    device.set(attribute.clone(), first).await.unwrap();
-    device.set(attribute.clone(), last.clone()).await.unwrap();
+    configure(device, &attribute, &first).await;
+    configure(device, &attribute, &last).await;
     let group = match (device.info().capabilities).contains(Capabilities::MULTICAST_GROUPS) {
         true => Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 0x123),
         false => ALL_NODES,

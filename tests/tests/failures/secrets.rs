@@ -89,6 +89,20 @@ async fn group_keys(station: &Station) -> Vec<Vec<u8>> {
     keys
 }
 
+/// The keys that a modem has made itself, and tells when it is asked.
+async fn keys_in(node: &Node) -> Vec<Vec<u8>> {
+    let mut keys = Vec::new();
+    for each in node.attributes().iter().filter(|each| each.secret) {
+        let value = node.get(each.into()).await.map(Value::reveal);
+        if let Ok(Value::Bytes(key)) = value
+            && key.iter().any(|&byte| byte != key[0])
+        {
+            keys.push(key);
+        }
+    }
+    keys
+}
+
 /// Reads and writes each secret attribute, by its name and by its bare id.
 async fn touch_secret_attributes(node: &Node, posted: &Posted) {
     for each in node.attributes().iter().filter(|each| each.secret) {
@@ -138,8 +152,12 @@ async fn no_secret_shows_anywhere(model: &str) {
     }
     let sockets = Sockets::bind(&pair).await;
     let mut secrets = group_keys(&pair.coordinator.station).await;
+    secrets.extend(keys_in(&pair.coordinator).await);
     shown.show(soon(pair.coordinator.rekey()).await);
+    secrets.extend(keys_in(&pair.coordinator).await);
     secrets.extend(group_keys(&pair.coordinator.station).await);
+
+    assert!(secrets.len() >= 2);
 
     let mut peer = Peer::new(bench.add(model, Role::Device).sim.eui64());
     peer.psk = Some(PEER_PSK.parse().unwrap());

@@ -39,6 +39,13 @@ pub async fn unattended(model: &str) -> (Bench, Pair) {
     (bench, pair)
 }
 
+/// An open device in no network, with recovery off.
+pub async fn idle(model: &str) -> (Bench, Node) {
+    let bench = Bench::start();
+    let node = bench.add(model, meshmodem::Role::Device).open().await;
+    (bench, node)
+}
+
 pub async fn connected(station: &Station) -> Node {
     let node = station.open().await;
     soon(node.connect()).await.unwrap();
@@ -61,13 +68,24 @@ pub fn change_key(station: &mut Station) {
     credentials.password = Some("FEDCBA9876543210".parse().unwrap());
 }
 
-/// An attribute that can be written in a network, and two values of which neither is its default.
+/// An attribute that can be written, and two values of which neither is its default.
 pub fn setting(node: &Node) -> (AttributeRef, [Value; 2]) {
     let (name, values) = match node.info().vendor {
-        "j11" => ("J11SETTING", [1_u8, 2]),
+        "j11" => ("transmissionPower", [1_u8, 2]),
         _ => ("macMaxFrameRetries", [6, 9]),
     };
     (AttributeRef::named(name), values.map(Value::from))
+}
+
+/// Writes an attribute of a joined modem. A J11 has to leave its network for that.
+pub async fn configure(node: &Node, attribute: &AttributeRef, value: &Value) {
+    let set = || node.set(attribute.clone(), value.clone());
+    if node.info().vendor != "j11" {
+        return set().await.unwrap();
+    }
+    soon(node.leave()).await.unwrap();
+    set().await.unwrap();
+    soon(node.connect()).await.unwrap();
 }
 
 /// The other attributes of the lower layers that do not change, each with its value.

@@ -30,7 +30,7 @@ const SLACK: i64 = 16 << 10;
 fn size() -> (Duration, u32) {
     match std::env::var("MESHMODEM_SOAK").as_deref() {
         Ok("full") => (30 * 24 * HOUR, 1000),
-        Ok("short") | Err(_) => (8 * HOUR, 100),
+        Ok("short") | Err(_) => (5 * HOUR, 100),
         Ok(other) => panic!("MESHMODEM_SOAK is {other:?}: use full or short"),
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use meshmodem::{AttributeRef, Event, Events, State, UdpSocket, Value};
+use meshmodem::{AttributeRef, ErrorKind, Event, Events, State, UdpSocket, Value};
 use meshmodem_tests::{Node, PORT};
 use tokio::time::{sleep, timeout};
 
@@ -65,7 +65,11 @@ impl<'a> Worker<'a> {
         let (outcome, took) = timed(call).await;
         assert!(took < HANG, "a call took {took:?}");
         self.figures.slowest_call = self.figures.slowest_call.max(took);
-        self.figures.failed_calls += u64::from(outcome.is_err());
+        // A J11 refuses a new setting while it is in a network.
+        let has_failed = outcome
+            .as_ref()
+            .is_err_and(|error| error.kind() != ErrorKind::Refused);
+        self.figures.failed_calls += u64::from(has_failed);
         outcome.ok()
     }
 
