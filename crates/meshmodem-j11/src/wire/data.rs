@@ -6,7 +6,7 @@ use core::net::Ipv6Addr;
 use meshmodem_wire::{Eui64, PanId, codes, message, record};
 
 use super::command::commands;
-use super::{Id, List, Rssi, timeouts};
+use super::{Id, List, Overview, Rssi, timeouts};
 
 codes! {
     /// Whether a packet was put by for a sleeping device.
@@ -104,7 +104,7 @@ pub struct Transmission {
     /// What became of it. This may be a failure although the request succeeded.
     pub outcome: Outcome,
     /// Its first bytes, five at most.
-    pub overview: Vec<u8>,
+    pub overview: Overview,
 }
 
 fn repeats_first_bytes(request: &TransmitDataRequest, response: &TransmitDataResponse) -> bool {
@@ -224,7 +224,7 @@ pub struct PacketReceptionFailureNotification {
     /// The fragment's tag, or zero.
     pub fragment_tag: u16,
     /// Its first bytes, five at most.
-    pub overview: Vec<u8>,
+    pub overview: Overview,
 }
 
 /// Packets for a sleeping device were dropped, as it did not poll in time.
@@ -246,7 +246,7 @@ pub struct IndirectQueueTransmissionNotification {
     /// The device.
     pub destination: Ipv6Addr,
     /// The packet's first bytes, five at most.
-    pub overview: Vec<u8>,
+    pub overview: Overview,
 }
 
 /// A relay could not pass a packet on.

@@ -4,13 +4,12 @@ use std::net::Ipv6Addr;
 use std::time::Duration;
 
 use etherparse::Ipv6HeaderSlice;
-use meshmodem_j11::wire::limits::{
-    MAX_OVERVIEW, MAX_PAYLOAD, MAX_PORTS, MLE_PORT, OTA_PORT, PANA_PORT,
-};
+use meshmodem_j11::wire::limits::{MAX_PAYLOAD, MAX_PORTS, MLE_PORT, OTA_PORT, PANA_PORT};
 use meshmodem_j11::wire::{
     Block, DataReceptionNotification, EchoReply, Encryption, Fragment, GroupKey, KeyId, Message,
-    Outcome, PacketReceptionFailureNotification, PingFormat, PingNotification, PingRequest,
-    ReceptionFailure, ResultCode, Rssi, Transmission, TransmitDataRequest, TransmitDataResponse,
+    Outcome, Overview, PacketReceptionFailureNotification, PingFormat, PingNotification,
+    PingRequest, ReceptionFailure, ResultCode, Rssi, Transmission, TransmitDataRequest,
+    TransmitDataResponse,
 };
 use meshmodem_wire::{Eui64, Key, Member, PanId};
 
@@ -36,10 +35,6 @@ pub(super) struct Ping {
     timeout: TimerId,
     is_multicast: bool,
     is_answered: bool,
-}
-
-pub(super) fn overview(payload: &[u8]) -> Vec<u8> {
-    payload.iter().copied().take(MAX_OVERVIEW).collect()
 }
 
 /// Whether a response tells the host that its datagram was sent or queued.
@@ -170,7 +165,7 @@ impl Module<'_, '_> {
         )?;
         let response = success::<TransmitDataResponse>(Transmission {
             outcome,
-            overview: overview(&request.data),
+            overview: Overview::of(&request.data),
         });
         let time = self.cx.radio().busy_for();
         self.respond_after(time, Ok(response))
@@ -341,7 +336,7 @@ impl Module<'_, '_> {
             sequence_number,
             fragment: Fragment::ABSENT,
             fragment_tag: 0,
-            overview: overview(data),
+            overview: Overview::of(data),
         });
     }
 }

@@ -7,11 +7,10 @@ use meshmodem_j11::wire::limits::{
 };
 use meshmodem_j11::wire::{
     Block, Delivery, IndirectQueueDiscardNotification, IndirectQueueTransmissionNotification,
-    Queuing, ResultCode,
+    Overview, Queuing, ResultCode,
 };
 use meshmodem_wire::{Eui64, PanId};
 
-use super::data::overview;
 use super::routing::direct;
 use super::{Due, Module, Served, count, require};
 use crate::engine::TimerId;
@@ -107,7 +106,7 @@ impl Module<'_, '_> {
                     delivery,
                     remaining: count(remaining),
                     destination: address.link_local(),
-                    overview: overview(&datagram.payload),
+                    overview: Overview::of(&datagram.payload),
                 });
             }
         }
