@@ -13,6 +13,15 @@ use crate::wire::{
     Channel, NewPassword, OperationMode, PairingId, ResultCode, SetRouteBCredentialsRequest,
 };
 
+/// The network that a device is in once the authentication under way succeeds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Awaited {
+    pub(super) pan_id: PanId,
+    pub(super) channel: Channel,
+    /// In a HAN, the response that starts PANA names it.
+    pub(super) coordinator: Option<Eui64>,
+}
+
 fn silent(pan_id: PanId, channel: Channel) -> Error {
     let message = format!("PAN {pan_id} did not answer on channel {channel}");
     Error::new(ErrorKind::NoNetwork, message)
@@ -72,8 +81,11 @@ impl Node {
         let password = NewPassword::Own(han_password(&self.context.config, None)?);
         self.client.set_han_password(password).await?;
         self.open_ports().await?;
-        // The response that starts PANA names the coordinator.
-        *self.awaited.lock() = Some(self.membership(network.pan_id, channel, self.info.eui64));
+        *self.awaited.lock() = Some(Awaited {
+            pan_id: network.pan_id,
+            channel,
+            coordinator: None,
+        });
         let coordinator = self.attentively(self.client.authenticate_han()).await?;
         Ok(self.membership(network.pan_id, channel, coordinator))
     }
@@ -122,10 +134,14 @@ impl Node {
             return Err(silent(network.pan_id, channel));
         }
         self.open_ports().await?;
-        let membership = self.membership(reached.pan_id, channel, reached.access_point.mac_address);
-        *self.awaited.lock() = Some(membership);
+        let (pan_id, meter) = (reached.pan_id, reached.access_point.mac_address);
+        *self.awaited.lock() = Some(Awaited {
+            pan_id,
+            channel,
+            coordinator: Some(meter),
+        });
         self.client.authenticate_route_b().await?;
-        Ok(membership)
+        Ok(self.membership(pan_id, channel, meter))
     }
 
     async fn set_credentials(&self, credentials: &SetRouteBCredentialsRequest) -> Result<()> {

@@ -36,7 +36,7 @@ impl Node {
                 if let (Some(awaited), Some(coordinator)) =
                     (&mut *self.awaited.lock(), response.mac_address)
                 {
-                    awaited.coordinator = coordinator.link_local();
+                    awaited.coordinator = Some(coordinator);
                 }
             }
             _ => {}
@@ -110,8 +110,9 @@ impl Node {
         let (peer, succeeded) = (news.mac_address, news.pana_result == PanaResult::SUCCEEDED);
         if let Some(awaited) = self.awaited.lock().take() {
             // Data, or the session's end, can follow before the joining task runs.
-            if succeeded {
-                self.hub().joined(awaited);
+            if let (true, Some(coordinator)) = (succeeded, awaited.coordinator) {
+                let network = self.membership(awaited.pan_id, awaited.channel, coordinator);
+                self.hub().joined(network);
             }
             return true;
         }

@@ -10,6 +10,7 @@ use meshmodem_core::{
 use meshmodem_wire::Protocol;
 use parking_lot::Mutex;
 
+use super::join::Awaited;
 use super::keeper::Keeper;
 use super::roster::Roster;
 use super::setup::{Setup, radio_channel};
@@ -37,8 +38,7 @@ pub(super) struct Node {
     pub(super) turn: Turn,
     pub(super) keeper: Keeper,
     pub(super) roster: Roster,
-    /// What a device has once the authentication under way succeeds.
-    pub(super) awaited: Mutex<Option<Membership>>,
+    pub(super) awaited: Mutex<Option<Awaited>>,
     /// Whether the Route-B credentials in the module were set by this driver.
     pub(super) has_set_credentials: AtomicBool,
     /// Held while the module's ports are brought in step with the sockets.
