@@ -75,7 +75,6 @@ impl Datagram {
     }
 
     /// The whole packet, unless the payload is too long for one.
-    #[cfg(feature = "g3")]
     pub(crate) fn to_bytes(&self) -> Option<Vec<u8>> {
         let ip =
             etherparse::PacketBuilder::ipv6(self.source.octets(), self.destination.octets(), 64);

@@ -23,40 +23,29 @@
 //! assert_eq!(modem.take_requests(), ["ADP Initialize.request"]);
 //! # Ok(()) }
 //! ```
-//!
-//! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. All are on by default.
 
-#[cfg(feature = "g3")]
 mod attributes;
-#[cfg(feature = "cpx3")]
 mod cpx3;
 mod engine;
 mod fault;
-#[cfg(feature = "g3")]
 mod g3;
-#[cfg(any(feature = "g3", feature = "j11"))]
+mod hostless;
 mod ip;
-#[cfg(feature = "j11")]
 pub mod j11;
-#[cfg(any(feature = "g3", feature = "j11"))]
 mod meter;
 mod model;
 mod modem;
-#[cfg(feature = "plcsuite")]
 pub mod plcsuite;
 #[cfg(unix)]
 mod pty;
-#[cfg(feature = "j11")]
 mod radio;
 mod runtime;
 mod simulator;
 mod stream;
-#[cfg(feature = "usi")]
 mod usi;
 
 pub use fault::{Fault, FaultError, FaultRate};
 pub use meshmodem_wire::{Eui64, Lqi};
-#[cfg(any(feature = "g3", feature = "j11"))]
 pub use meter::{Meter, MeterOptions, MeterValues};
 pub use model::{Model, ModemOptions, UnknownModel};
 pub use modem::{Modem, Stats};

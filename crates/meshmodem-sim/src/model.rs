@@ -5,37 +5,37 @@ use std::str::FromStr;
 
 use crate::engine::Program;
 
-/// Declares each model: its feature, which is also its vendor's name, its own name, and its firmware.
+/// Declares each model: its vendor's name, its own name, and its firmware.
 macro_rules! models {
     ($($(#[$meta:meta])* $variant:ident = $vendor:literal, $name:literal, $firmware:expr;)*) => {
-        /// A modem and its firmware. Each exists if its vendor's feature is on.
+        /// A modem and its firmware.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum Model {
-            $($(#[$meta])* #[cfg(feature = $vendor)] $variant,)*
+            $($(#[$meta])* $variant,)*
         }
 
         impl Model {
             /// Every model.
-            pub const ALL: &[Self] = &[$(#[cfg(feature = $vendor)] Self::$variant,)*];
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
             /// The name that parses to it.
             pub const fn name(self) -> &'static str {
                 match self {
-                    $(#[cfg(feature = $vendor)] Self::$variant => $name,)*
+                    $(Self::$variant => $name,)*
                 }
             }
 
             /// The name of its vendor in a modem's URL.
             pub const fn vendor(self) -> &'static str {
                 match self {
-                    $(#[cfg(feature = $vendor)] Self::$variant => $vendor,)*
+                    $(Self::$variant => $vendor,)*
                 }
             }
 
             pub(crate) fn program(self, options: &ModemOptions) -> Box<dyn Program> {
                 match self {
-                    $(#[cfg(feature = $vendor)] Self::$variant => Box::new($firmware(options)),)*
+                    $(Self::$variant => Box::new($firmware(options)),)*
                 }
             }
         }

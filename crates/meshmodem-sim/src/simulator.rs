@@ -3,10 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use meshmodem_wire::{Eui64, Lqi};
+use meshmodem_core::Config;
+use meshmodem_wire::{Eui64, Key, Lqi};
 use tokio::task::JoinHandle;
 
 use crate::engine::{Start, World};
+use crate::hostless::{self, Echo};
 use crate::runtime::Runtime;
 use crate::{Model, Modem, ModemOptions};
 
@@ -101,9 +103,17 @@ impl Simulator {
     }
 
     /// Adds a smart meter, on the radio and on the power line.
-    #[cfg(any(feature = "g3", feature = "j11"))]
     pub fn add_meter(&self, options: &crate::MeterOptions) -> crate::Meter {
         crate::Meter::add(&self.runtime, options)
+    }
+
+    /// Adds a network for a device of this configuration to join, on both media: it has the same
+    /// keys, band, channel and PAN id, and its coordinator echoes UDP on every port.
+    pub fn add_echo_network(&self, config: &Config) {
+        self.runtime.with(|state| {
+            let unknown = Key::new(state.world.env.rng.u128(..).to_be_bytes());
+            hostless::add(&mut state.world, Arc::new(Echo::new(config, unknown)));
+        });
     }
 
     /// Sets how well two modems hear each other, or with `None` that they do not.

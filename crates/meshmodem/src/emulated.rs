@@ -2,9 +2,10 @@
 
 use std::future::ready;
 
-use meshmodem_core::{Config, Error, ErrorKind, Result};
+use meshmodem_core::config::RouteB;
+use meshmodem_core::{Config, Error, ErrorKind, Result, Role};
 use meshmodem_link::Port;
-use meshmodem_sim::{Model, Modem, Simulator};
+use meshmodem_sim::{MeterOptions, Model, Modem, Simulator};
 
 use crate::source::Source;
 
@@ -27,6 +28,18 @@ pub(crate) fn private_world(config: &Config) -> Result<Source> {
     let model = model.map_err(|error| Error::new(ErrorKind::InvalidConfig, error.to_string()))?;
     let simulator = Simulator::builder().speed(SPEED).start();
     let modem = simulator.add(model);
+    if let Some(RouteB { id, password, .. }) = config.route_b()? {
+        let meter = MeterOptions::new(id.expose(), password.expose());
+        simulator.add_meter(
+            &config
+                .channel
+                .iter()
+                .fold(meter, |meter, channel| meter.channel(channel.0)),
+        );
+    }
+    if config.role != Role::Coordinator {
+        simulator.add_echo_network(config);
+    }
     Ok(Source::new(move |_| {
         let _kept_running = &simulator;
         ready(connect(&modem))

@@ -152,12 +152,12 @@ pub fn row(line: &str, expected: Option<u64>, is_first: bool) -> Result<Option<R
     else {
         return Ok(None);
     };
-    let columns = match body.split_once('|').filter(|_| !is_xxd) {
-        Some((hex, text)) => Some((hex, text.strip_suffix('|').unwrap_or(text))),
-        None if is_xxd => Some(body.split_once("  ").unwrap_or((body, ""))),
-        None => body
-            .split_once("   ")
-            .filter(|(hex, text)| bytes_of(hex).is_ok_and(|bytes| shows(text, &bytes))),
+    let columns = match is_xxd {
+        true => Some(body.split_once("  ").unwrap_or((body, ""))),
+        false => (body.split_once("   "))
+            .filter(|(hex, text)| bytes_of(hex).is_ok_and(|bytes| shows(text, &bytes)))
+            .or_else(|| body.strip_suffix('|')?.split_once('|'))
+            .filter(|(hex, _)| !hex.contains(['#', '/', ';'])),
     };
     let Some((hex, text)) = columns else {
         let has_only_pairs = body.split_whitespace().all(|word| word.len() == 2) && body.len() > 2;

@@ -34,7 +34,6 @@ impl Topology {
     }
 
     /// The nodes to which a link was set. If there is no default, `node` hears no others.
-    #[cfg(feature = "g3")]
     pub(crate) fn linked(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let links = self.links.get(&node).into_iter().flatten();
         links.filter_map(|(other, quality)| quality.map(|_| *other))

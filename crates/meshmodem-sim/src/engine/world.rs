@@ -23,7 +23,6 @@ pub(crate) struct NodeId(u64);
 
 impl NodeId {
     /// Sorts before every node.
-    #[cfg(feature = "g3")]
     pub(crate) const FIRST: Self = Self(0);
 }
 
@@ -45,9 +44,7 @@ type Action = Box<dyn FnOnce(&mut World) + Send>;
 pub(crate) struct Env {
     pub(crate) rng: Rng,
     pub(crate) topology: Topology,
-    #[cfg(feature = "g3")]
     pub(crate) power_line: crate::g3::PowerLine,
-    #[cfg(feature = "j11")]
     pub(crate) radio: crate::radio::Radio,
     /// The nodes whose hosts have something to read, room to write, or a hang-up to notice.
     pub(crate) stirred: Vec<NodeId>,
@@ -189,9 +186,7 @@ impl World {
         let env = Env {
             rng: Rng::with_seed(seed),
             topology: Topology::new(),
-            #[cfg(feature = "g3")]
             power_line: Default::default(),
-            #[cfg(feature = "j11")]
             radio: Default::default(),
             stirred: Vec::new(),
             agenda: Agenda::new(),

@@ -21,14 +21,12 @@ mod pib;
 mod routing;
 mod station;
 mod stranger;
-#[cfg(feature = "cpx3")]
 mod tables;
 
 pub(crate) use bootstrap::{Admission, Command, Join};
 pub(crate) use happening::*;
 pub(crate) use station::{Band, KeySlot, PowerLine, Role, Station};
 pub(crate) use stranger::link_local;
-#[cfg(feature = "cpx3")]
 pub(crate) use {pib::by_name, tables::Table};
 
 use crate::engine::Medium;

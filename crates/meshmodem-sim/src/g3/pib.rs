@@ -26,7 +26,6 @@ macro_rules! by_name {
         }
     };
 }
-#[cfg(feature = "cpx3")]
 pub(crate) use by_name;
 
 fn counter<'a>(counts: &'a mut Counts, row: &Row) -> Option<&'a mut u32> {

@@ -1,13 +1,9 @@
 //! A Japanese low-voltage smart meter: a node without a host on each medium, and one set of readings.
 
 mod echonet;
-#[cfg(feature = "g3")]
-mod line;
-mod node;
 mod options;
-#[cfg(feature = "j11")]
-mod radio;
 mod readings;
+mod service;
 
 use std::fmt;
 use std::sync::Arc;
@@ -34,8 +30,6 @@ struct State {
     announcements: u16,
 }
 
-type Shared = Arc<Mutex<State>>;
-
 /// An emulated smart meter on Route B. Clones are the same meter, and it runs on when they are dropped.
 ///
 /// It is a PAN coordinator on the radio and in the ARIB band of the power line. Its calendar starts
@@ -45,7 +39,7 @@ type Shared = Arc<Mutex<State>>;
 pub struct Meter {
     runtime: Arc<Runtime>,
     nodes: Vec<NodeId>,
-    state: Shared,
+    state: Arc<Mutex<State>>,
     eui64: Eui64,
 }
 
@@ -60,12 +54,7 @@ impl Meter {
                 replies_to_lose: 0,
                 announcements: 0,
             }));
-            let nodes = vec![
-                #[cfg(feature = "j11")]
-                node::add::<radio::OnRadio>(world, &state),
-                #[cfg(feature = "g3")]
-                node::add::<line::OnLine>(world, &state),
-            ];
+            let nodes = crate::hostless::add(world, state.clone());
             Self {
                 runtime: Arc::clone(runtime),
                 nodes,

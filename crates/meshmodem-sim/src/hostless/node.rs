@@ -1,24 +1,23 @@
-//! What the meter does on either medium.
+//! What a coordinator without a host does on either medium.
 
 use std::net::Ipv6Addr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::echonet::PORT;
-use super::{MeterOptions, Shared};
+use super::{Pan, Service, Udp};
 use crate::engine::{Context, Firmware, Medium, NodeId, Start, World};
 use crate::ip::{ALL_NODES, Datagram, Header};
 
 /// Assumed: how long it takes over a request, and after a join before it announces itself.
 const THINKING: Duration = Duration::from_millis(100);
 
-/// The meter's network on one medium.
+/// Its network on one medium.
 pub(super) trait Network: Sized + Send + 'static {
     type Happening: 'static;
     const MEDIUM: Medium;
 
     /// Forms the network, with nobody in it.
-    fn form(cx: &mut Context<'_, Node<Self>>, options: &MeterOptions) -> Self;
+    fn form(cx: &mut Context<'_, Node<Self>>, pan: Pan) -> Self;
 
     fn hear(
         &mut self,
@@ -26,7 +25,7 @@ pub(super) trait Network: Sized + Send + 'static {
         happening: Self::Happening,
     ) -> Option<News>;
 
-    fn send(&self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram);
+    fn send(&mut self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram);
 
     fn address(&self) -> Ipv6Addr;
 
@@ -41,37 +40,35 @@ pub(super) enum News {
 }
 
 pub(super) enum Timer {
-    Send(Ipv6Addr, Vec<u8>),
-    HalfHour,
+    Send(Ipv6Addr, Udp),
+    Report,
 }
 
 pub(super) struct Node<N> {
-    state: Shared,
+    service: Arc<dyn Service>,
     network: Option<N>,
-    awaits_half_hour: bool,
+    awaits_report: bool,
 }
 
-pub(super) fn add<N: Network>(world: &mut World, state: &Shared) -> NodeId {
+pub(super) fn add<N: Network>(world: &mut World, service: Arc<dyn Service>) -> NodeId {
+    let eui64 = service.pan().eui64;
     let node = Node::<N> {
-        state: Arc::clone(state),
+        service,
         network: None,
-        awaits_half_hour: false,
+        awaits_report: false,
     };
-    let eui64 = state.lock().options.eui64();
     world.add(Box::new(node), eui64, Start::Booted)
 }
 
 impl<N: Network> Node<N> {
-    fn send_udp(&self, cx: &mut Context<'_, Self>, destination: Ipv6Addr, payload: Vec<u8>) {
-        if let Some(network) = &self.network {
-            let header = Header::Udp {
-                from: PORT,
-                to: PORT,
-            };
+    fn send_udp(&mut self, cx: &mut Context<'_, Self>, destination: Ipv6Addr, udp: Udp) {
+        if let Some(network) = &mut self.network {
+            let Udp { from, to, payload } = udp;
+            let (source, header) = (network.address(), Header::Udp { from, to });
             network.send(
                 cx,
                 Datagram {
-                    source: network.address(),
+                    source,
                     destination,
                     header,
                     payload,
@@ -80,10 +77,11 @@ impl<N: Network> Node<N> {
         }
     }
 
-    fn await_half_hour(&mut self, cx: &mut Context<'_, Self>) {
-        if !std::mem::replace(&mut self.awaits_half_hour, true) {
-            let delay = self.state.lock().until_next_half_hour(cx.env.now());
-            cx.set_timer(delay, Timer::HalfHour);
+    fn await_report(&mut self, cx: &mut Context<'_, Self>) {
+        if !std::mem::replace(&mut self.awaits_report, true)
+            && let Some(delay) = self.service.until_report(cx.env.now())
+        {
+            cx.set_timer(delay, Timer::Report);
         }
     }
 }
@@ -94,21 +92,20 @@ impl<N: Network> Firmware for Node<N> {
     const MEDIUM: Medium = N::MEDIUM;
 
     fn start(&mut self, cx: &mut Context<'_, Self>, _: Start) {
-        self.network = Some(N::form(cx, &self.state.lock().options));
-        self.awaits_half_hour = false;
+        self.network = Some(N::form(cx, self.service.pan()));
+        self.awaits_report = false;
     }
 
     fn timer(&mut self, cx: &mut Context<'_, Self>, timer: Timer) {
         match timer {
-            Timer::Send(destination, payload) => self.send_udp(cx, destination, payload),
-            Timer::HalfHour => {
-                self.awaits_half_hour = false;
+            Timer::Send(destination, udp) => self.send_udp(cx, destination, udp),
+            Timer::Report => {
+                self.awaits_report = false;
                 for client in self.network.iter().flat_map(N::clients).collect::<Vec<_>>() {
-                    let totals = self.state.lock().half_hour_totals(cx.env.now());
-                    totals
-                        .into_iter()
-                        .for_each(|totals| self.send_udp(cx, client, totals));
-                    self.await_half_hour(cx);
+                    if let Some(report) = self.service.report(cx.env.now()) {
+                        self.send_udp(cx, client, report);
+                    }
+                    self.await_report(cx);
                 }
             }
         }
@@ -118,10 +115,10 @@ impl<N: Network> Firmware for Node<N> {
         let Some(network) = &mut self.network else {
             return;
         };
-        let (destination, payload) = match network.hear(cx, happening) {
+        let (destination, udp) = match network.hear(cx, happening) {
             Some(News::Joined) => {
-                self.await_half_hour(cx);
-                (ALL_NODES, self.state.lock().instance_list())
+                self.await_report(cx);
+                (ALL_NODES, self.service.greeting())
             }
             Some(News::Datagram(datagram))
                 if [network.address(), ALL_NODES].contains(&datagram.destination) =>
@@ -129,18 +126,25 @@ impl<N: Network> Firmware for Node<N> {
                 if let Some(echo) = datagram.echo(network.address()) {
                     network.send(cx, echo);
                 }
-                let Header::Udp { to: PORT, .. } = datagram.header else {
+                let Header::Udp { from, to } = datagram.header else {
                     return;
                 };
                 (
                     datagram.source,
-                    self.state.lock().answer(&datagram.payload, cx.env.now()),
+                    self.service.reply(
+                        Udp {
+                            from,
+                            to,
+                            payload: datagram.payload,
+                        },
+                        cx.env.now(),
+                    ),
                 )
             }
             _ => return,
         };
-        if let Some(payload) = payload {
-            cx.set_timer(THINKING, Timer::Send(destination, payload));
+        if let Some(udp) = udp {
+            cx.set_timer(THINKING, Timer::Send(destination, udp));
         }
     }
 }

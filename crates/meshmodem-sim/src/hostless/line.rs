@@ -1,21 +1,21 @@
-//! The meter as the coordinator of Route B on the power line.
+//! A coordinator without a host on the power line.
 
 use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
 
+use meshmodem_g3::address::usable_pan_id;
 use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
-use sha2::{Digest, Sha256};
 
-use super::MeterOptions;
+use super::Pan;
 use super::node::{Network, News, Node};
 use crate::engine::{Context, Medium};
-use crate::g3::{Admission, Band, Happening, KeySlot, POWER_LINE, Role, link_local};
+use crate::g3::{Admission, Happening, KeySlot, POWER_LINE, Role, link_local};
 use crate::ip::Datagram;
 
 pub(super) struct OnLine {
     pan_id: PanId,
     psk: Key,
-    peer_identity: Vec<u8>,
+    peer_identity: Option<Vec<u8>>,
     /// The addresses given out, each with whether its holder has joined.
     leases: BTreeMap<Eui64, (ShortAddress, bool)>,
 }
@@ -32,26 +32,22 @@ impl Network for OnLine {
     type Happening = (u8, Happening);
     const MEDIUM: Medium = POWER_LINE;
 
-    fn form(cx: &mut Context<'_, Node<Self>>, options: &MeterOptions) -> Self {
+    fn form(cx: &mut Context<'_, Node<Self>>, pan: Pan) -> Self {
         let (pan_id, group_key) = (
-            options.pan_id(),
+            usable_pan_id(pan.pan_id),
             Key::new(cx.env.rng.u128(..).to_be_bytes()),
         );
+        let (identity, peer_identity) = pan.identities.unzip();
         let mut station = cx.station(0);
-        station.open(Some(Band::Arib), options.eui64());
+        station.open(Some(pan.band), pan.eui64);
         station.set_key(KeySlot::default(), Some(group_key));
-        station.settings().identity = [b"SM", options.id.as_slice()].concat();
+        station.settings().identity = identity.unwrap_or_default();
         station.settings().all_groups = true;
         station.enter(Role::Coordinator, pan_id, ShortAddress::COORDINATOR);
-        // Assumed: the key is the end of the password's SHA-256. No source for this was found.
-        let psk = Sha256::digest(&options.password)
-            .last_chunk()
-            .copied()
-            .unwrap_or_default();
         Self {
             pan_id,
-            psk: Key::new(psk),
-            peer_identity: [b"HEMS", options.id.as_slice()].concat(),
+            psk: pan.psk,
+            peer_identity,
             leases: BTreeMap::new(),
         }
     }
@@ -66,7 +62,7 @@ impl Network for OnLine {
                 let admission = Admission {
                     short: self.lease(eui64)?,
                     psk: self.psk.clone(),
-                    peer_identity: Some(self.peer_identity.clone()),
+                    peer_identity: self.peer_identity.clone(),
                     keys: vec![KeySlot::default()],
                 };
                 cx.station(channel).admit(eui64, admission);
@@ -92,7 +88,7 @@ impl Network for OnLine {
         }
     }
 
-    fn send(&self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram) {
+    fn send(&mut self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram) {
         if let Some(packet) = datagram.to_bytes() {
             cx.station(0).send_packet(0, packet, true);
         }

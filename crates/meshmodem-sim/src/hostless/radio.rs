@@ -1,12 +1,13 @@
-//! The meter as the PAN coordinator of Route B on the radio.
+//! A PAN coordinator without a host on the radio.
 
 use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
 
-use meshmodem_j11::wire::{Channel, GroupKey, KeyId, PairingId};
+use meshmodem_j11::wire::limits::INDIRECT_QUEUE_PACKETS;
+use meshmodem_j11::wire::{GroupKey, KeyId};
 use meshmodem_wire::{Eui64, Key, PanId};
 
-use super::MeterOptions;
+use super::Pan;
 use super::node::{Network, News, Node};
 use crate::engine::{Context, Medium};
 use crate::ip::Datagram;
@@ -17,33 +18,51 @@ pub(super) struct OnRadio {
     pan_id: PanId,
     secret: Vec<u8>,
     sessions: BTreeMap<Eui64, Key>,
+    /// What waits for each sleeping device's poll.
+    mailboxes: BTreeMap<Eui64, Vec<Body>>,
+}
+
+impl OnRadio {
+    fn post(&mut self, cx: &mut Context<'_, Node<Self>>, client: Eui64, body: Body) {
+        match self.mailboxes.get_mut(&client) {
+            Some(waiting) if waiting.len() < INDIRECT_QUEUE_PACKETS => waiting.push(body),
+            Some(_) => {}
+            None => _ = cx.radio().send_to(self.pan_id, client, body),
+        }
+    }
 }
 
 impl Network for OnRadio {
     type Happening = Happening;
     const MEDIUM: Medium = RADIO;
 
-    fn form(cx: &mut Context<'_, Node<Self>>, options: &MeterOptions) -> Self {
-        let (eui64, pan_id) = (options.eui64(), options.pan_id());
-        let pairing_id = options.id.last_chunk().map(|end| Some(PairingId(*end)));
+    fn form(cx: &mut Context<'_, Node<Self>>, pan: Pan) -> Self {
+        let Pan {
+            eui64,
+            pan_id,
+            secret,
+            ..
+        } = pan;
         cx.radio().appear(Presence {
-            channel: Some(Channel(options.channel)),
+            channel: Some(pan.channel),
             pans: vec![pan_id],
             offer: Some(Offer {
                 pan_id,
                 root: eui64,
-                pairing_ids: pairing_id.into_iter().collect(),
-                delay: options.shortest_scan,
+                // Only a home network has sleeping devices.
+                han_sleep: pan.identities.is_none(),
+                pairing_ids: pan.pairing_ids,
+                delay: pan.shortest_scan,
                 ..Offer::default()
             }),
             ..Presence::default()
         });
-        let secret = [options.id.as_slice(), &options.password].concat();
         Self {
             eui64,
             pan_id,
             secret,
             sessions: BTreeMap::new(),
+            mailboxes: BTreeMap::new(),
         }
     }
 
@@ -53,7 +72,7 @@ impl Network for OnRadio {
         };
         match frame.body {
             Body::Authenticate { secret, is_renewal } => {
-                // A session that the meter has lost cannot be renewed.
+                // A session that has been lost cannot be renewed.
                 let former = self.sessions.remove(&sender);
                 let key = if is_renewal {
                     former
@@ -65,10 +84,27 @@ impl Network for OnRadio {
                     key,
                     key_id: KeyId(1),
                 });
-                cx.radio()
-                    .send_to(self.pan_id, sender, Body::Verdict(granted));
+                self.post(cx, sender, Body::Verdict(granted));
                 self.sessions.insert(sender, key?);
                 (!is_renewal).then_some(News::Joined)
+            }
+            Body::Associate(kind) if kind.sleeps() => {
+                self.mailboxes.insert(sender, Vec::new()).and(None)
+            }
+            Body::Associate(_) => self.mailboxes.remove(&sender).and(None),
+            Body::Poll => {
+                let waiting = self.mailboxes.get_mut(&sender).map(std::mem::take)?;
+                for body in [Body::Pending(!waiting.is_empty())]
+                    .into_iter()
+                    .chain(waiting)
+                {
+                    cx.radio().send_to(self.pan_id, sender, body);
+                }
+                None
+            }
+            Body::IntervalsWish(wish) => {
+                self.post(cx, sender, Body::IntervalsGrant(wish));
+                None
             }
             Body::Terminate => self.sessions.remove(&sender).and(None),
             Body::Data(datagram, Some(key)) if self.sessions.get(&sender) == Some(&key) => {
@@ -78,14 +114,10 @@ impl Network for OnRadio {
         }
     }
 
-    fn send(&self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram) {
-        for (&client, key) in &self.sessions {
+    fn send(&mut self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram) {
+        for (client, key) in self.sessions.clone() {
             if datagram.destination.is_multicast() || datagram.destination == client.link_local() {
-                cx.radio().send_to(
-                    self.pan_id,
-                    client,
-                    Body::Data(datagram.clone(), Some(key.clone())),
-                );
+                self.post(cx, client, Body::Data(datagram.clone(), Some(key)));
             }
         }
     }
