@@ -78,12 +78,18 @@ pub fn read<E: From<io::Error>>(
             (Form::Hex, None) => outcome = text.push(chunk, &mut bytes),
             (Form::Hex, Some(order)) => {
                 units.extend_from_slice(chunk);
-                let (whole, odd) = units.as_chunks();
+                let mut whole = units.as_chunks().0;
+                // The first half of a surrogate pair waits for the second.
+                if let [before @ .., last] = whole
+                    && (0xd800..0xdc00).contains(&order(*last))
+                {
+                    whole = before;
+                }
                 let decoded = char::decode_utf16(whole.iter().copied().map(order));
                 let decoded: String = decoded
                     .map(|each| each.unwrap_or(char::REPLACEMENT_CHARACTER))
                     .collect();
-                units = odd.to_vec();
+                units.drain(..size_of_val(whole));
                 outcome = text.push(decoded.as_bytes(), &mut bytes);
             }
             _ => bytes.extend_from_slice(chunk),

@@ -65,6 +65,15 @@ fn utf16_is_read_in_either_order_with_or_without_a_mark() {
 }
 
 #[test]
+fn a_utf16_character_that_comes_in_two_pieces_takes_one_column() {
+    let units = "\u{feff}\n/* \u{1f50c} */ zz".encode_utf16();
+    let text: Vec<u8> = units.flat_map(u16::to_le_bytes).collect();
+    let input = BufReader::with_capacity(2, &text[..]);
+    let error = read(input, &text, Form::Hex, |_| io::Result::Ok(())).unwrap_err();
+    assert!(error.to_string().contains("at column 9,"), "{error}");
+}
+
+#[test]
 fn a_star_repeats_the_row_above_it() {
     let dump = "00000000  41 41  |AA|\n*\n00000006  42  |B|\n00000007\n";
     assert_eq!(bytes_of(dump.as_bytes()).unwrap(), b"AAAAAAB");
