@@ -6,7 +6,7 @@ use meshmodem_wire::ByteOrder;
 use meshmodem_wire::attribute::Row;
 
 use crate::{
-    Access, Attribute, AttributeRef, Error, ErrorKind, Layer, Result, Selector, Value, input,
+    Access, Attribute, AttributeRef, Error, ErrorKind, Kind, Layer, Result, Selector, Value, input,
 };
 
 /// One attribute, or one entry of a table, as a vendor's messages name it.
@@ -73,12 +73,8 @@ impl Catalogue {
                 (Some(entries), None) => self.list(modem, row, register, entries).await,
                 _ => self.entry(modem, row, register).await,
             },
-            _ => modem.read(register).await.map(|bytes| match bytes {
-                Some(bytes) if row.is_some_and(|row| row.attribute.secret) => {
-                    Value::Bytes(bytes).hide()
-                }
-                bytes => bytes.map_or(Value::Absent, Value::Bytes),
-            }),
+            _ => (modem.read(register).await)
+                .map(|bytes| bytes.map_or(Value::Absent, |bytes| raw(bytes, row))),
         };
         value.map_err(|error| error.context(&wanted))
     }
@@ -197,4 +193,16 @@ impl Catalogue {
             }
         }
     }
+}
+
+/// The vendor's own bytes. Where the attribute is listed, a key is hidden and a number loses its padding.
+fn raw(mut bytes: Vec<u8>, row: Option<&Row>) -> Value {
+    match row {
+        Some(row) if row.attribute.secret => return Value::Bytes(bytes).hide(),
+        Some(row) if matches!(row.attribute.kind, Kind::Bool | Kind::Integer) => {
+            bytes.truncate(row.layout.size())
+        }
+        _ => {}
+    }
+    Value::Bytes(bytes)
 }
