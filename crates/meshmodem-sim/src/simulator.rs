@@ -29,6 +29,8 @@ impl Builder {
     }
 
     /// Makes emulated time pass this many times faster than tokio's. 0 counts as 1.
+    ///
+    /// A modem still waits for its host as long as it would at real speed.
     pub const fn speed(mut self, factor: u32) -> Self {
         self.speed = factor;
         self
@@ -46,7 +48,7 @@ impl Builder {
     ///
     /// Outside a tokio runtime.
     pub fn start(self) -> Simulator {
-        let world = World::new(self.seed, self.paced);
+        let world = World::new(self.seed, self.paced, self.speed.max(1));
         let runtime = Arc::new(Runtime::new(world, self.speed.max(1)));
         let task = tokio::spawn(Arc::clone(&runtime).run());
         Simulator { runtime, task }

@@ -138,6 +138,6 @@ impl Loader {
             Awaits::Segment(0) if self.received.len() < Segment::DESCRIPTOR_SIZE => REPEAT,
             _ => PATIENCE,
         };
-        self.timer = Some(cx.set_timer(delay, Timer::Loader));
+        self.timer = Some(cx.set_timer(cx.host_time(delay), Timer::Loader));
     }
 }

@@ -189,9 +189,10 @@ impl Job<'_, '_> {
             return;
         };
         let expiry = Timer::Exchange(self.port.channel, eui64);
-        let timer = self
-            .cx
-            .set_timer(Duration::from_secs(seconds.into()), expiry);
+        let timer = self.cx.set_timer(
+            self.cx.host_time(Duration::from_secs(seconds.into())),
+            expiry,
+        );
         eap.exchanges.insert(
             eui64,
             Exchange {

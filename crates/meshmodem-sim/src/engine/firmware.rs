@@ -136,6 +136,11 @@ impl<'a, F: Firmware> Context<'a, F> {
         self.env.set_timer(self.node, delay, Box::new(timer))
     }
 
+    /// The emulated time in which the host, whose clock is never hastened, lives through `time`.
+    pub(crate) fn host_time(&self, time: Duration) -> Duration {
+        time.saturating_mul(self.env.speed)
+    }
+
     /// Withdraws all timers and stations, as for a reset that the host asked for.
     pub(crate) fn clear(&mut self) {
         self.env.clear(self.node, F::MEDIUM);

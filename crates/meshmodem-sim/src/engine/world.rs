@@ -42,6 +42,8 @@ type Action = Box<dyn FnOnce(&mut World) + Send>;
 
 /// All of the world but the firmwares, each of which can therefore be given it whole.
 pub(crate) struct Env {
+    /// How much faster than the host's clock this one runs.
+    pub(super) speed: u32,
     pub(crate) rng: Rng,
     pub(crate) topology: Topology,
     pub(crate) power_line: crate::g3::PowerLine,
@@ -182,8 +184,9 @@ pub(crate) struct World {
 }
 
 impl World {
-    pub(crate) fn new(seed: u64, paced: bool) -> Self {
+    pub(crate) fn new(seed: u64, paced: bool, speed: u32) -> Self {
         let env = Env {
+            speed,
             rng: Rng::with_seed(seed),
             topology: Topology::new(),
             power_line: Default::default(),

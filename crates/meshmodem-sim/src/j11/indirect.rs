@@ -29,7 +29,10 @@ pub(super) struct Queue {
 impl Module<'_, '_> {
     pub(super) fn enqueue(&mut self, address: Eui64, frame: Frame) -> Queuing {
         let Some(queue) = self.ram.queues.get_mut(&address) else {
-            let expiry = self.after(INDIRECT_QUEUE_LIFETIME, Due::QueueExpired(address));
+            let expiry = self.after(
+                self.cx.host_time(INDIRECT_QUEUE_LIFETIME),
+                Due::QueueExpired(address),
+            );
             self.ram.queues.insert(
                 address,
                 Queue {

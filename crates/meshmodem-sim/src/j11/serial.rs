@@ -115,7 +115,8 @@ impl Module<'_, '_> {
             }
         }
         if !self.ram.receiver.bytes.is_empty() {
-            self.ram.receiver.timeout = Some(self.after(PATIENCE, Due::Reception));
+            self.ram.receiver.timeout =
+                Some(self.after(self.cx.host_time(PATIENCE), Due::Reception));
         }
     }
 

@@ -151,7 +151,8 @@ impl PlcSuite {
                 self.frame(&Packet::with_header(DATA_HEADER, indication)),
                 false,
             );
-            self.ram.queues.blocked = Some(cx.set_timer(ACK_PATIENCE, Timer::Unacknowledged));
+            self.ram.queues.blocked =
+                Some(cx.set_timer(cx.host_time(ACK_PATIENCE), Timer::Unacknowledged));
         }
     }
 }

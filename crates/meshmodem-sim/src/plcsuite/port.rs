@@ -69,7 +69,7 @@ impl PlcSuite {
         let inputs = port.cut(bytes);
         cx.withdraw_timer(&mut port.pause);
         if port.deframer.is_holding() {
-            port.pause = Some(cx.set_timer(PAUSE, Timer::Pause));
+            port.pause = Some(cx.set_timer(cx.host_time(PAUSE), Timer::Pause));
         }
         for input in inputs {
             match input {

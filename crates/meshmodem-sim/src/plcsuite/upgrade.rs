@@ -124,7 +124,7 @@ impl PlcSuite {
             self.upgrade = None;
         } else if let Some(question) = upgrade.question() {
             upgrade.attempts += 1;
-            upgrade.timer = Some(cx.set_timer(PATIENCE, Timer::Unanswered));
+            upgrade.timer = Some(cx.set_timer(cx.host_time(PATIENCE), Timer::Unanswered));
             self.indicate(cx, question);
         }
     }
