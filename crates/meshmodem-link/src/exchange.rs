@@ -196,6 +196,8 @@ impl<P: Protocol> Exchange<P> {
                     continue;
                 }
                 Clearance::Go => {}
+                // Barriers that are never answered must not put off giving up.
+                Clearance::Behind if self.has_barrier_in(lane) => {}
                 Clearance::Behind => waiting.give_up = None,
                 Clearance::OutOfStep => {
                     (out_of_step, held_lane) = (true, Some(lane.id));
@@ -243,6 +245,10 @@ impl<P: Protocol> Exchange<P> {
             true => Clearance::OutOfStep,
             false => Clearance::Go,
         }
+    }
+
+    fn has_barrier_in(&self, lane: Lane) -> bool {
+        (self.sent.iter()).any(|sent| sent.is_barrier && sent.lane.id == lane.id)
     }
 
     fn send_barrier(&mut self, now: Instant) {

@@ -77,6 +77,8 @@ mod wire {
     pub struct Sent {
         pub handle: u8,
     }
+    #[message(name = "PEEK", section = "", id = 4, reply = Reading)]
+    pub struct Peek;
     #[message(name = "BOOT", section = "", id = 0x90)]
     pub struct Boot;
     #[message(name = "NO", section = "", id = 0x91)]
@@ -84,7 +86,7 @@ mod wire {
         pub id: u8,
     }
 
-    message_set! { pub enum Message for Wire { Ping, Pong, Read, Reading, Data, Sent, Boot, No } }
+    message_set! { pub enum Message for Wire { Ping, Pong, Read, Reading, Data, Sent, Peek, Boot, No } }
 }
 
 use wire::*;
@@ -95,6 +97,7 @@ impl Rules<Wire> for Toy {
     fn lane(&self, request: &Packet<Wire>) -> Lane {
         match request.get::<Data>() {
             Some(data) => Lane::pipelined(3, 2, data.handle.into()),
+            None if request.get::<Peek>().is_some() => self.lane(&Packet::new(Ping)),
             None => Lane::single(request.declaration().id.into()),
         }
     }
@@ -275,6 +278,14 @@ async fn every_caller_of_a_silent_modem_fails_within_seconds() {
         assert_eq!(kind(call).await, ErrorKind::Timeout);
     }
     assert!(start.elapsed() < Duration::from_secs(13));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_in_the_lane_of_unanswered_barriers_fails_too() {
+    let bench = Bench::new();
+    assert_eq!(kind(bench.call(Peek)).await, ErrorKind::Timeout);
+    let second = timeout(Duration::from_secs(10), kind(bench.call(Peek)));
+    assert_eq!(second.await, Ok(ErrorKind::Timeout));
 }
 
 #[tokio::test(start_paused = true)]
