@@ -9,11 +9,10 @@ use std::time::Duration;
 
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::{Direction, PROMPT, Packet, Protocol};
-use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use crate::record::Recorder;
-use crate::{Lane, Rules};
+use crate::{Lane, Rules, reply};
 
 /// The most requests that wait for their lane.
 const MAX_WAITING: usize = 1024;
@@ -28,7 +27,7 @@ const MAX_BARRIERS: usize = 8;
 /// The rate assumed behind a stream: the slowest that any of the modems uses.
 const SLOWEST_BAUD: u32 = 57_600;
 
-pub(crate) type Waiter<P> = oneshot::Sender<Result<Packet<P>>>;
+pub(crate) type Waiter<P> = reply::Sender<Result<Packet<P>>>;
 
 /// A request, and how to know its reply.
 pub(crate) struct Call<P: Protocol> {
@@ -42,7 +41,7 @@ pub(crate) struct Call<P: Protocol> {
 impl<P: Protocol> Call<P> {
     fn fail(&mut self, error: Error) {
         if let Some(waiter) = self.waiter.take() {
-            _ = waiter.send(Err(error));
+            waiter.send(Err(error));
         }
     }
 

@@ -23,6 +23,7 @@ mod exchange;
 mod link;
 mod port;
 mod record;
+mod reply;
 mod rules;
 mod serial;
 mod subscription;

@@ -13,6 +13,7 @@ use tokio::sync::{Notify, broadcast, oneshot, watch};
 
 use crate::exchange::{Call, Exchange};
 use crate::record::Recorder;
+use crate::reply::Replies;
 use crate::subscription::Item;
 use crate::{Control, Port, Rules, Subscription};
 
@@ -95,6 +96,7 @@ impl<P: Protocol> Shared<P> {
 /// A port with its task, which runs until the port is lost or this is closed or dropped.
 pub struct Link<P: Protocol> {
     shared: Arc<Shared<P>>,
+    replies: Replies<Result<Packet<P>>>,
     name: String,
     /// Its sender is dropped when the task has let go of the port.
     running: watch::Receiver<()>,
@@ -125,6 +127,7 @@ impl<P: Protocol> Link<P> {
         });
         Self {
             shared,
+            replies: Replies::new(),
             name,
             running,
         }
@@ -153,7 +156,7 @@ impl<P: Protocol> Link<P> {
     where
         R: Request<Protocol = P>,
     {
-        let (waiter, reply) = oneshot::channel();
+        let (waiter, reply) = self.replies.channel();
         self.shared.exchange.lock().submit(Call {
             request: Packet::with_header(header, request),
             is_answer: |request, incoming| {
@@ -164,7 +167,7 @@ impl<P: Protocol> Link<P> {
             waiter: Some(waiter),
         })?;
         self.shared.wake.notify_one();
-        let reply = reply.await.map_err(|_| closed())??;
+        let reply = reply.await.ok_or_else(closed)??;
         R::Reply::take(reply.message).ok_or_else(closed)
     }
 

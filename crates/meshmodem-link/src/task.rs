@@ -169,7 +169,7 @@ impl<P: Protocol> Shared<P> {
         if verdict.answers {
             self.notify(Notice::Reply(&packet));
             if let Some(waiter) = verdict.waiter {
-                _ = waiter.send(Ok(packet));
+                waiter.send(Ok(packet));
             }
         } else if verdict.is_reset {
             let error = restarted();
