@@ -2,9 +2,10 @@
 
 use meshmodem::j11::wire::attributes::*;
 use meshmodem::j11::wire::{
-    GetGroupKeyValidityRequest, GetInitialSettingsRequest, TransmissionPower,
+    GetGroupKeyValidityRequest, GetInitialSettingsRequest, HanPassword, NewPassword, PanaResult,
+    TransmissionPower,
 };
-use meshmodem::{Access, AttributeRef, Layer};
+use meshmodem::{Access, AttributeRef, Layer, VendorStatus};
 
 use crate::*;
 
@@ -90,4 +91,24 @@ async fn tables_list_their_entries_and_secrets_stay_hidden_by_name_and_by_id() {
     assert!(raw(0x002d00).await.unwrap().has_secret());
     assert!(raw(0x002800).await.unwrap().has_secret());
     assert_eq!(kind(raw(0x002801).await), ErrorKind::Unsupported);
+}
+
+#[tokio::test(start_paused = true)]
+async fn more_retransmissions_let_an_authentication_outlast_table_35() {
+    let bench = Bench::start();
+    let pair = bench.pair(J11).await;
+    let (modem, client) = (&pair.device.modem, client(&pair.device));
+    soon(modem.leave()).await.unwrap();
+    let more = modem.write(PANA_INITIATION_RETRANSMISSIONS, 10);
+    more.await.unwrap();
+    let password = NewPassword::Own(HanPassword::new(*b"0123456789ABCDEF"));
+    client.set_han_password(password).await.unwrap();
+    let root = &pair.coordinator.station.sim;
+    client.connect_han(root.eui64().into()).await.unwrap();
+
+    let simulator = &bench.simulator;
+    simulator.set_link(root, &pair.device.station.sim, None);
+    let error = client.authenticate_han().await.unwrap_err();
+    let silence = VendorStatus::of(PanaResult::NO_RESPONSE);
+    assert_eq!(error.status(), Some(&silence), "{error}");
 }

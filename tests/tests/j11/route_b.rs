@@ -73,6 +73,16 @@ async fn a_meter_is_joined_and_its_first_announcement_arrives() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn every_attribute_that_dual_mode_lists_can_be_read() {
+    let bench = Bench::start();
+    let (_meter, station) = household(&bench, |meter| meter);
+    let node = connected(&station).await;
+    for each in node.attributes().iter() {
+        assert_eq!(node.get(each.into()).await.err(), None, "{}", each.name);
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn scans_grow_longer_until_a_slow_meter_answers() {
     let bench = Bench::start();
     let (_meter, station) = household(&bench, |meter| meter.shortest_scan(9 * SECOND));

@@ -29,6 +29,14 @@ async fn a_sleeping_device_works_through_the_trait() {
     assert_eq!(pair.coordinator.rekey().await.unwrap(), []);
     pair.exchange().await;
 
+    for (initial, maximum) in [(2_u16, 30_u16), (3, 601), (31, 30)] {
+        let wrong = Value::record([("initial", initial.into()), ("maximum", maximum.into())]);
+        let refused = pair.device.set("sleepIntervals".into(), wrong).await;
+        assert_eq!(kind(refused), ErrorKind::InvalidArgument);
+    }
+    let setting = "Set HAN Sleep Device PANA Retransmission Interval.request";
+    assert_eq!(count(&pair.device.station, setting), 0);
+
     let intervals = Value::record([("initial", 10_u16.into()), ("maximum", 60_u16.into())]);
     pair.device
         .set("sleepIntervals".into(), intervals.clone())

@@ -1,5 +1,7 @@
 //! The home area network (section 3.3 and appendix A.1).
 
+use std::time::Duration;
+
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::{Eui64, PanId, Request};
 
@@ -7,11 +9,16 @@ use super::Client;
 use super::status::{self, is_one_of, tolerate};
 use crate::wire::{
     AcceptanceMode, Block, DeleteDeviceRequest, DeleteDeviceResponse, DeleteHanPasswordRequest,
-    DisconnectHanRequest, HanNetwork, HanTarget, InitiateHanOperationRequest,
-    InitiateHanPanaRequest, NewPassword, PairingId, ReauthenticateHanPanaRequest, ResultCode,
-    SetHanPasswordRequest, SwitchAcceptanceModeRequest, TerminateHanOperationRequest,
-    TerminateHanPanaRequest, timeouts,
+    DisconnectHanRequest, GetInitiationRetransmissionsRequest, HanNetwork, HanTarget,
+    InitiateHanOperationRequest, InitiateHanPanaRequest, NewPassword, PairingId,
+    ReauthenticateHanPanaRequest, ResultCode, SetHanPasswordRequest, SwitchAcceptanceModeRequest,
+    TerminateHanOperationRequest, TerminateHanPanaRequest, timeouts,
 };
+
+/// The retransmissions of the opening message that Table 35 reckons with.
+const LISTED_RETRANSMISSIONS: u8 = 4;
+/// Assumed: each further one adds at most RFC 5191's longest wait, with its tenth of jitter.
+const FURTHER_RETRANSMISSION: Duration = Duration::from_secs(132);
 
 impl Client {
     /// Sets a password, in place of any that the module holds for itself or for that device.
@@ -58,15 +65,18 @@ impl Client {
 
     /// Authenticates after [`Client::connect_han`], and returns the PAN coordinator's address.
     ///
-    /// It can take five minutes. A sleeping device runs it [while polling](Client::while_polling).
+    /// It can take five minutes, or longer with more than the default retransmissions. A sleeping
+    /// device runs it [while polling](Client::while_polling).
     pub async fn authenticate_han(&self) -> Result<Eui64> {
+        let retransmissions = self.request(GetInitiationRetransmissionsRequest).await?;
+        let further = retransmissions.saturating_sub(LISTED_RETRANSMISSIONS);
+        let limit = timeouts::HAN_PANA + FURTHER_RETRANSMISSION * further.into();
         let news = self.subscribe();
         let coordinator = self.request(InitiateHanPanaRequest).await?;
         let coordinator = coordinator.ok_or_else(|| {
             Error::new(ErrorKind::Protocol, "the module named no PAN coordinator")
         })?;
-        self.await_session(news, Block::HAN, timeouts::HAN_PANA)
-            .await?;
+        self.await_session(news, Block::HAN, limit).await?;
         Ok(coordinator)
     }
 

@@ -40,6 +40,14 @@ impl Client {
     /// Asks the PAN coordinator for other waits between its retransmissions to this sleeping
     /// device, and returns those granted. It polls for the answer.
     pub async fn set_sleep_intervals(&self, intervals: Intervals) -> Result<Intervals> {
+        let Intervals { initial, maximum } = intervals;
+        // Table 28.
+        if !(3 <= initial && initial <= maximum && maximum <= 600) {
+            let message = format!(
+                "intervals of {initial} and {maximum} s: use 3 to 600, and the shorter one first"
+            );
+            return Err(Error::new(ErrorKind::InvalidArgument, message));
+        }
         let (limit, mut news) = (self.exchange_limit().await?, self.subscribe());
         self.request(SetSleepIntervalsRequest { intervals }).await?;
         let answer: SleepIntervalsNotification =

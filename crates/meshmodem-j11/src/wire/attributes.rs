@@ -77,6 +77,11 @@ catalogue! {
         /// Fields: `eui64` and `password`.
         0x002d01 => HAN_PASSWORD_TABLE: Value = "hanPasswordTable", DEVICE_PASSWORD, table(17), read_only(), secret(),
             volatile();
+    ];
+}
+
+catalogue! {
+    static ROOT_OF_SLEEPERS: Layer::Security = [
         /// The sleeping devices, with the waits between PANA's retransmissions to each.
         ///
         /// Fields: `eui64`, `initial` and `maximum` (both in seconds).
@@ -115,18 +120,27 @@ catalogue! {
 
 /// Every attribute, of whichever operation mode.
 pub fn all() -> impl Iterator<Item = Row> {
-    let tables = [MODULE, PANA, ACCEPTING, ROOT, MEMBER, SLEEPER, ROUTE_B];
+    let tables = [
+        MODULE,
+        PANA,
+        ACCEPTING,
+        ROOT,
+        ROOT_OF_SLEEPERS,
+        MEMBER,
+        SLEEPER,
+        ROUTE_B,
+    ];
     tables.into_iter().flatten().copied()
 }
 
 /// The attributes that a module has with these initial settings (section 2.8).
 pub fn of(mode: OperationMode, han_sleep: bool) -> impl Iterator<Item = Row> {
+    let with_sleep = |rows: &'static [Row]| if han_sleep { rows } else { &[] };
     let own = match mode {
-        OperationMode::PAN_COORDINATOR => [ACCEPTING, ROOT, &[]],
-        OperationMode::DUAL => [ACCEPTING, ROOT, ROUTE_B],
-        OperationMode::COORDINATOR => [ACCEPTING, MEMBER, &[]],
-        _ if han_sleep => [MEMBER, SLEEPER, &[]],
-        _ => [MEMBER, &[], &[]],
+        OperationMode::PAN_COORDINATOR => [ACCEPTING, ROOT, with_sleep(ROOT_OF_SLEEPERS), &[]],
+        OperationMode::DUAL => [ACCEPTING, ROOT, with_sleep(ROOT_OF_SLEEPERS), ROUTE_B],
+        OperationMode::COORDINATOR => [ACCEPTING, MEMBER, &[], &[]],
+        _ => [MEMBER, with_sleep(SLEEPER), &[], &[]],
     };
     [MODULE, PANA].into_iter().chain(own).flatten().copied()
 }

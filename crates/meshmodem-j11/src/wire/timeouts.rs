@@ -11,7 +11,7 @@ const fn listed(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds.saturating_add(1000))
 }
 
-/// From Initiate HAN PANA to its result.
+/// From Initiate HAN PANA to its result, with the default of four retransmissions.
 pub const HAN_PANA: Duration = listed(311_300);
 /// From Re-authenticate HAN PANA to its result.
 pub const HAN_REAUTHENTICATION: Duration = listed(310_200);
