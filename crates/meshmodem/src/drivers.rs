@@ -8,10 +8,11 @@ use meshmodem_link::Driver;
 /// The vendor's name in a URL that asks for a probe.
 pub(crate) const AUTO: &str = "auto";
 
-/// Each vendor's feature, which is also its name, and its driver.
+/// Each vendor's feature, which is also its name, its driver and its configuration keys. The keys
+/// stand here too, so that a file written for all vendors serves a build with only some.
 macro_rules! vendors {
-    ($($feature:literal => $driver:path,)*) => {
-        const VENDORS: &[&str] = &[$($feature),*];
+    ($($feature:literal => $driver:path, $keys:expr;)*) => {
+        const VENDORS: &[(&str, &[&str])] = &[$(($feature, &$keys)),*];
 
         fn built_in() -> Vec<Arc<dyn Driver>> {
             vec![$(#[cfg(feature = $feature)] Arc::new($driver),)*]
@@ -20,10 +21,10 @@ macro_rules! vendors {
 }
 
 vendors! {
-    "cpx3" => meshmodem_cpx3::Cpx3,
-    "plcsuite" => meshmodem_plcsuite::PlcSuite,
-    "j11" => meshmodem_j11::J11,
-    "usi" => meshmodem_usi::Usi,
+    "cpx3" => meshmodem_cpx3::Cpx3, ["firmware", "download_baud", "layout", "nodes"];
+    "plcsuite" => meshmodem_plcsuite::PlcSuite, ["tone_mask", "tx_level"];
+    "j11" => meshmodem_j11::J11, ["sleep", "poll_interval"];
+    "usi" => meshmodem_usi::Usi, ["serial_buffer"];
 }
 
 #[derive(Clone, Debug)]
@@ -48,7 +49,7 @@ impl Drivers {
             return Ok(driver.clone());
         }
         let names: Vec<&str> = self.0.iter().map(|driver| driver.name()).collect();
-        let message = match VENDORS.contains(&vendor) {
+        let message = match VENDORS.iter().any(|known| known.0 == vendor) {
             true => format!(
                 "this program was built without {vendor}: turn on that feature of meshmodem"
             ),
@@ -65,12 +66,41 @@ impl Drivers {
 
     /// Refuses a key that no driver has.
     pub(crate) fn check_keys(&self, config: &Config) -> Result<()> {
-        let keys: Vec<&str> = self
+        let lists = self
             .0
             .iter()
-            .flat_map(|driver| driver.keys())
-            .copied()
-            .collect();
-        config.check_keys(&keys)
+            .map(|driver| driver.keys())
+            .chain(VENDORS.iter().map(|vendor| vendor.1));
+        config.check_keys(&lists.flatten().copied().collect::<Vec<_>>())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_list_agrees_with_the_drivers() {
+        for driver in built_in() {
+            assert!(
+                VENDORS.contains(&(driver.name(), driver.keys())),
+                "{driver:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_vendor_that_is_not_built_in_is_named_and_its_keys_are_ignored() {
+        let (none, config) = (
+            Drivers(Vec::new()),
+            Config::new("j11:a?layout=2022").unwrap(),
+        );
+        assert_eq!(none.check_keys(&config), Ok(()));
+        assert!(
+            none.find("cpx3")
+                .unwrap_err()
+                .to_string()
+                .contains("built without cpx3")
+        );
     }
 }
