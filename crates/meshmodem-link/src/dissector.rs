@@ -30,7 +30,7 @@ trait AnyDecoder: Send {
 impl<P: Protocol> AnyDecoder for Decoder<P> {
     fn feed(&mut self, bytes: Option<&[u8]>, sink: Sink<'_>) {
         let forward = |decoded: Result<Decoded<'_, P>, Damage>| {
-            sink(decoded.map(|Decoded { packet, frame }| Dissected {
+            sink(decoded.map(|Decoded { packet, frame, .. }| Dissected {
                 name: packet.declaration().name,
                 from: packet.declaration().from,
                 fields: packet.inspect(),
@@ -69,6 +69,8 @@ impl fmt::Debug for Dissector {
 #[derive(Clone, Debug)]
 pub struct Syntax {
     greeting: Vec<u8>,
+    /// The greeting's name, and its fields without the header's.
+    question: (&'static str, Value),
     dissector: fn(&[&str]) -> Result<Dissector>,
 }
 
@@ -77,6 +79,7 @@ impl Syntax {
     pub fn new<P: Protocol>(greeting: &Packet<P>) -> Self {
         Self {
             greeting: greeting.encode(&P::Dialect::default()).unwrap_or_default(),
+            question: (greeting.declaration().name, greeting.message.inspect()),
             dissector: dissector::<P>,
         }
     }
@@ -84,6 +87,16 @@ impl Syntax {
     /// The frame of that request.
     pub fn greeting(&self) -> &[u8] {
         &self.greeting
+    }
+
+    /// Whether `message` asks what the greeting asks, under the header of any dialect.
+    pub(crate) fn is_greeting(&self, message: &Dissected) -> bool {
+        let (name, asked) = &self.question;
+        message.name == *name
+            && match (asked, &message.fields) {
+                (Value::Record(asked), Value::Record(all)) => all.ends_with(asked),
+                _ => true,
+            }
     }
 
     /// A decoder. `modes` are words for layouts that the bytes alone cannot tell.

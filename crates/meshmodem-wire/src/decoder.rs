@@ -5,6 +5,7 @@ use crate::{Packet, Protocol};
 
 /// A packet and the frame that it came in.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Decoded<'a, P: Protocol> {
     /// The packet.
     pub packet: Packet<P>,

@@ -51,6 +51,7 @@ pub enum Restart {
 
 /// Whether the devices of an earlier run can be in the network that has started.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Started {
     /// It has the keys that it was given, or was still running.
     WithKnownKeys,
