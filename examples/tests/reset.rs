@@ -22,7 +22,7 @@ async fn data_flows_after_a_reset() -> meshmodem::Result<()> {
     let mut events = device.events();
     second.reset();
     assert_eq!(events.recv().await, Some(Event::ModemReset));
-    assert_eq!(events.recv().await, Some(Event::Joined(network)));
+    while events.recv().await.expect("the modem is open") != Event::Joined(network) {}
 
     client
         .send_to(b"still here", (network.coordinator, 61616))

@@ -54,6 +54,9 @@ fn decode(args: &Args, output: Output) -> Outcome {
     };
     let mut input = BufReader::with_capacity(1 << 16, input);
     let sample = dump::sample(&mut input)?;
+    if sample.is_empty() {
+        output::note("the input is empty");
+    }
     let (form, input) = (
         args.input.unwrap_or_else(|| dump::form_of(&sample)),
         sample.chain(input),
@@ -141,16 +144,19 @@ impl<W: Write> Printer<W> {
             fields = fields.reveal();
         }
         self.write(match self.json {
-            true => output::json_line(
-                &json!({"name": name, "from": from.to_string(), "fields": fields}),
-            ),
+            // `json!` would first copy the fields into a tree of its own.
+            true => output::json_line(format_args!(
+                r#"{{"name":{},"from":"{from}","fields":{}}}"#,
+                json!(name),
+                serde_json::to_string(&fields).unwrap_or_default(),
+            )),
             false => output::text_line(format_args!("{from:<5}  {name} {fields}")),
         });
     }
 
     fn print_damage(&mut self, what: &str, offset: u64) {
         self.write(match self.json {
-            true => output::json_line(&json!({"error": what, "offset": offset})),
+            true => output::json_line(json!({"error": what, "offset": offset})),
             false => output::text_line(format_args!("error  at byte {offset}: {what}")),
         });
     }

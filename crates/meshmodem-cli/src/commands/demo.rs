@@ -79,9 +79,8 @@ async fn application(
             && each.entries.is_none()
             && !each.keyed
     };
-    let attribute = attributes
-        .iter()
-        .find(is_setting)
+    let attribute = (attributes.iter().filter(is_setting))
+        .min_by_key(|each| !each.name.contains("Retr"))
         .ok_or_else(|| Failure::failed("the modem has no setting"))?;
     step(
         "attribute",

@@ -35,10 +35,8 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     let modem = app.open_with(opener, &config).await?;
     let value = parse(&wanted, &modem.attributes(), &args.value)?;
     modem.set(wanted.clone(), value.clone()).await?;
-    app.output.result(
-        format_args!("{wanted} = {value}"),
-        get::describe(&*modem, &wanted, &value),
-    )
+    app.output
+        .result(&value, get::describe(&*modem, &wanted, &value))
 }
 
 fn parse(wanted: &AttributeRef, attributes: &[Attribute], text: &str) -> Outcome<Value> {

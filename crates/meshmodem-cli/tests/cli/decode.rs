@@ -18,7 +18,7 @@ fn messages_and_damage_come_in_order() {
         .json();
     assert_eq!(
         lines[0],
-        json!({"name": "Open UDP Port.request", "from": "host", "fields": {"udp_port_number": 3611}})
+        json!({"name": "Open UDP Port.request", "from": "host", "fields": {"port": 3611}})
     );
     assert_eq!(
         (&lines[1]["offset"], &lines[2]["offset"]),

@@ -121,7 +121,7 @@ fn a_closed_pipe_ends_listen_cleanly() {
         .next()
         .unwrap()
         .unwrap();
-    assert!(first.starts_with("fe80::"));
+    assert!(first.starts_with("fe80::"), "{first}");
     assert_eq!(child.wait().unwrap().code(), Some(0));
 }
 

@@ -108,7 +108,7 @@ pub(super) fn authentication(result: PanaResult) -> Result<()> {
         PanaResult::NO_RESPONSE => (ErrorKind::Timeout, "the other side did not answer PANA"),
         _ => (
             ErrorKind::AuthenticationFailed,
-            "authentication failed: check the credentials, and that this device is admitted",
+            "authentication failed: check the password, and that this device is admitted",
         ),
     };
     Err(failure(kind, message, result))
