@@ -281,11 +281,16 @@ async fn every_caller_of_a_silent_modem_fails_within_seconds() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_request_in_the_lane_of_unanswered_barriers_fails_too() {
-    let bench = Bench::new();
+async fn a_request_behind_unanswered_barriers_fails_though_the_modem_talks() {
+    let mut bench = Bench::new();
     assert_eq!(kind(bench.call(Peek)).await, ErrorKind::Timeout);
-    let second = timeout(Duration::from_secs(10), kind(bench.call(Peek)));
-    assert_eq!(second.await, Ok(ErrorKind::Timeout));
+    let second = bench.call(Peek);
+    for _ in 0..10 {
+        bench.say(&[0x83, 1]).await;
+        sleep(Duration::from_secs(1)).await;
+    }
+    assert!(second.is_finished());
+    assert_eq!(kind(second).await, ErrorKind::Timeout);
 }
 
 #[tokio::test(start_paused = true)]
