@@ -43,6 +43,7 @@ mod set;
 mod sim;
 mod stats;
 mod topology;
+mod tun;
 
 commands! {
     Demo => demo,
@@ -57,6 +58,7 @@ commands! {
     Send => send,
     Ping => ping,
     Decode => decode,
+    Tun => tun,
     Meter => meter,
     Conform => conform,
     Topology => topology,
@@ -71,7 +73,7 @@ impl Command {
     pub fn is_endless(&self) -> bool {
         match self {
             Self::Meter(args) => args.is_endless(),
-            _ => matches!(self, Self::Sim(_) | Self::Listen(_)),
+            _ => matches!(self, Self::Sim(_) | Self::Listen(_) | Self::Tun(_)),
         }
     }
 }
