@@ -23,6 +23,9 @@ pub struct Args {
     /// Add a smart meter, with MESHMODEM_ROUTE_B_ID and MESHMODEM_ROUTE_B_PASSWORD
     #[arg(long)]
     meter: bool,
+    /// Add a smart meter that differs from the usual one in these ways
+    #[arg(long, value_name = "KIND", value_delimiter = ',')]
+    meter_kind: Vec<MeterKind>,
     /// Let emulated time pass this many times faster
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     speed: u32,
@@ -36,7 +39,7 @@ pub struct Args {
     #[arg(long)]
     cold: bool,
     /// Let each modem hear only the one before and the one after it
-    #[arg(long, conflicts_with = "meter")]
+    #[arg(long, conflicts_with_all = ["meter", "meter_kind"])]
     chain: bool,
     /// Carry bytes no faster than the modems' baud rates
     #[arg(long)]
@@ -49,6 +52,28 @@ fn fault_help() -> String {
         "Make something go wrong on every modem, with a probability from 0 to 1: {}",
         names.join(", ")
     )
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum MeterKind {
+    /// The house feeds 1,200 W into the grid
+    Exporting,
+    /// It has no current in phase T
+    TwoWire,
+    /// It refuses its coefficient and the exported totals
+    Refusing,
+}
+
+impl MeterKind {
+    fn apply(self, meter: MeterOptions) -> MeterOptions {
+        const EXPORTED_WATTS: u16 = 1200;
+        const REFUSED: [u8; 4] = [0xd3, 0xe3, 0xe4, 0xeb];
+        match self {
+            Self::Exporting => meter.exporting(EXPORTED_WATTS),
+            Self::TwoWire => meter.two_wires(),
+            Self::Refusing => REFUSED.into_iter().fold(meter, MeterOptions::refuse),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -86,8 +111,9 @@ pub async fn run(app: &App, args: Args) -> Outcome {
         .iter()
         .map(|each| simulator.add_with(each.model, &options))
         .collect();
-    if args.meter {
-        simulator.add_meter(&meter()?);
+    if args.meter || !args.meter_kind.is_empty() {
+        let kinds = args.meter_kind.iter();
+        simulator.add_meter(&kinds.fold(meter()?, |meter, kind| kind.apply(meter)));
     }
     if args.chain {
         simulator.set_default_link(None);

@@ -32,6 +32,23 @@ fn one_meter_reads_the_same_over_radio_and_power_line() {
 }
 
 #[test]
+fn the_emulated_meter_is_of_the_kinds_asked_for() {
+    let lab = Lab::with_environment(&[ID, PASSWORD]);
+    let read = |options: &str| {
+        let _sim = lab.sim(&format!("j11=a {options}"));
+        let reading = lab.run("-m j11:a meter --once --json").json().remove(0);
+        let has = ["current_t_a", "import_kwh", "export_kwh"].map(|key| reading[key].is_number());
+        (reading["power_w"].as_i64().unwrap(), has)
+    };
+    assert_eq!(
+        read("--meter --meter-kind exporting,two-wire"),
+        (-1200, [false, true, true])
+    );
+    assert_eq!(read("--meter-kind refusing"), (500, [true, true, false]));
+    lab.run("sim j11=a --meter-kind gas").fails(2, "two-wire");
+}
+
+#[test]
 fn missing_credentials_are_named() {
     Lab::new()
         .run("-m j11:a meter --once")
