@@ -1,6 +1,6 @@
 //! Playing the modem's side of a capture to a driver.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use meshmodem_core::driver::Direction;
@@ -19,6 +19,9 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// The driver must send the captured requests in their order; secret fields are not compared.
 /// The modem's frames follow with their captured delays, which a paused clock skips. Barriers
 /// depend on timing, so there may be more or fewer of them.
+///
+/// A secret that the modem sends is played as zeros, as it was captured. A driver that reads one
+/// back and acts on it therefore differs, as a J11 coordinator does with its peers' passwords.
 #[derive(Debug)]
 pub struct Replay(JoinHandle<Result<()>>);
 
@@ -26,20 +29,15 @@ impl Replay {
     /// Starts playing, and returns the port for the driver.
     pub fn start(frames: Vec<Recorded>, syntax: &Syntax) -> Result<(Port, Self)> {
         let (host, line) = tokio::io::duplex(1 << 16);
-        let mut player = Player {
+        let steps = steps(frames, Describer::new(syntax)?);
+        let player = Player {
             line,
-            captured: syntax.dissector(&[])?,
-            live: syntax.dissector(&[])?,
+            live: Describer::new(syntax)?,
             heard: VecDeque::new(),
-            barrier: None,
+            answer: None,
         };
-        let barrier = describe(&mut syntax.dissector(&[])?, syntax.greeting()).pop();
-        Ok((
-            Port::new("the capture", host),
-            Self(tokio::spawn(
-                async move { player.play(&frames, barrier).await },
-            )),
-        ))
+        let port = Port::new("the capture", host);
+        Ok((port, Self(tokio::spawn(player.play(steps)))))
     }
 
     /// Waits until the driver has closed its port, and says where it first differed from the capture.
@@ -52,86 +50,144 @@ fn differs(what: impl ToString) -> Error {
     Error::new(ErrorKind::Protocol, what.to_string())
 }
 
-/// Each message in `bytes`, as text in which secrets are hidden.
-fn describe(dissector: &mut Dissector, bytes: &[u8]) -> Vec<String> {
-    let mut messages = Vec::new();
-    dissector.push(bytes, |message| {
-        messages.push(message.map_or_else(
-            |damage| damage.to_string(),
-            |each| format!("{} {}", each.name, each.fields),
-        ));
-    });
-    messages
+#[derive(Default)]
+struct Message {
+    name: &'static str,
+    /// Its name and fields, with secrets hidden.
+    text: String,
+    is_barrier: bool,
+}
+
+struct Describer {
+    syntax: Syntax,
+    dissector: Dissector,
+}
+
+impl Describer {
+    fn new(syntax: &Syntax) -> Result<Self> {
+        Ok(Self {
+            syntax: syntax.clone(),
+            dissector: syntax.dissector(&[])?,
+        })
+    }
+
+    fn describe(&mut self, bytes: &[u8]) -> Vec<Message> {
+        let mut messages = Vec::new();
+        self.dissector.push(bytes, |decoded| {
+            messages.push(match decoded {
+                Ok(each) => Message {
+                    name: each.name,
+                    text: format!("{} {}", each.name, each.fields),
+                    is_barrier: self.syntax.is_greeting(&each),
+                },
+                Err(damage) => Message {
+                    text: damage.to_string(),
+                    ..Message::default()
+                },
+            });
+        });
+        messages
+    }
+}
+
+/// A frame of the capture that is not damage.
+struct Step {
+    /// Its place among the serial frames, from 1.
+    number: usize,
+    /// The time since the step before.
+    gap: Duration,
+    frame: Recorded,
+    message: Message,
+}
+
+fn steps(frames: Vec<Recorded>, mut describer: Describer) -> Vec<Step> {
+    let mut before = None;
+    let whole = (1..).zip(frames).filter(|(_, it)| !it.bytes.is_empty());
+    let step = |(number, frame): (usize, Recorded)| Step {
+        number,
+        gap: (frame.time).saturating_sub(before.replace(frame.time).unwrap_or(frame.time)),
+        message: describer.describe(&frame.bytes).pop().unwrap_or_default(),
+        frame,
+    };
+    whole.map(step).collect()
+}
+
+/// The name of what most often follows a barrier, since other frames can come before its answer.
+fn answer_name(steps: &[Step]) -> Option<&'static str> {
+    let mut counts = BTreeMap::<&str, usize>::new();
+    for (request, next) in steps.iter().zip(steps.iter().skip(1)) {
+        if request.message.is_barrier && next.frame.from == Direction::Modem {
+            *counts.entry(next.message.name).or_default() += 1;
+        }
+    }
+    let commonest = counts.into_iter().max_by_key(|&(_, count)| count);
+    commonest.map(|(name, _)| name)
+}
+
+/// What the driver did where the capture has a barrier.
+#[derive(PartialEq)]
+enum Barrier {
+    Sent,
+    Omitted,
 }
 
 struct Player {
     line: DuplexStream,
-    captured: Dissector,
-    live: Dissector,
+    live: Describer,
     /// What the driver has sent and the capture has not reached.
-    heard: VecDeque<String>,
-    /// The last barrier of the capture, and the modem's answer to it.
-    barrier: Option<(String, Vec<u8>)>,
+    heard: VecDeque<Message>,
+    /// The modem's latest answer to a barrier.
+    answer: Option<Vec<u8>>,
 }
 
 impl Player {
-    async fn play(&mut self, frames: &[Recorded], greeting: Option<String>) -> Result<()> {
-        let name = |message: &str| message.split_once(" {").map(|(name, _)| name.to_owned());
-        let (mut skip_answer, mut unanswered) = (false, None);
-        let mut before = frames.first().map(|frame| frame.time).unwrap_or_default();
-        for (number, frame) in (1..)
-            .zip(frames)
-            .filter(|(_, frame)| !frame.bytes.is_empty())
-        {
-            let gap = frame
-                .time
-                .saturating_sub(std::mem::replace(&mut before, frame.time));
-            let message = describe(&mut self.captured, &frame.bytes).concat();
-            if frame.from == Direction::Modem {
-                if let Some(request) = unanswered.take() {
-                    self.barrier = Some((request, frame.bytes.clone()));
+    async fn play(mut self, steps: Vec<Step>) -> Result<()> {
+        let (answer_name, mut unanswered) = (answer_name(&steps), None);
+        for step in &steps {
+            let (number, message) = (step.number, &step.message);
+            if step.frame.from == Direction::Modem {
+                let answered = unanswered.take_if(|_| answer_name == Some(message.name));
+                if answered.is_some() {
+                    self.answer = Some(step.frame.bytes.clone());
                 }
-                if !std::mem::take(&mut skip_answer) {
-                    tokio::time::sleep(gap).await;
-                    self.say(&frame.bytes).await?;
+                if answered != Some(Barrier::Omitted) {
+                    tokio::time::sleep(step.gap).await;
+                    self.say(&step.frame.bytes).await?;
                 }
                 continue;
             }
-            let is_barrier = greeting
-                .as_deref()
-                .is_some_and(|greeting| name(greeting) == name(&message));
-            match self.hear(&message, gap.saturating_add(PATIENCE)).await? {
-                Some(sent) if sent == message => unanswered = is_barrier.then_some(message),
-                Some(sent)
-                    if self
-                        .barrier
-                        .as_ref()
-                        .is_some_and(|barrier| barrier.0 == message) =>
-                {
-                    self.heard.push_front(sent);
-                    skip_answer = true;
+            let limit = step.gap.saturating_add(PATIENCE);
+            match self.hear(message.is_barrier, limit).await? {
+                Some(sent) if message.is_barrier && sent.is_barrier => {
+                    unanswered = Some(Barrier::Sent);
                 }
+                Some(sent) if message.is_barrier => {
+                    self.heard.push_front(sent);
+                    unanswered = Some(Barrier::Omitted);
+                }
+                Some(sent) if sent.text == message.text => {}
                 sent => {
-                    let sent = sent.unwrap_or_else(|| "nothing".into());
+                    let sent = sent.map_or_else(|| "nothing".into(), |sent| sent.text);
                     return Err(differs(format_args!(
-                        "frame {number} is {message}, but the driver sent {sent}"
+                        "frame {number} is {}, but the driver sent {sent}",
+                        message.text
                     )));
                 }
             }
         }
-        match self.hear("", PATIENCE).await? {
-            Some(sent) => Err(differs(format_args!(
-                "the capture has ended, but the driver sent {sent}"
+        match self.hear(false, PATIENCE).await? {
+            Some(Message { text, .. }) => Err(differs(format_args!(
+                "the capture has ended, but the driver sent {text}"
             ))),
             None => Ok(()),
         }
     }
 
     /// The driver's next message. Barriers that the capture lacks are answered on the way.
-    async fn hear(&mut self, expected: &str, limit: Duration) -> Result<Option<String>> {
+    async fn hear(&mut self, wants_barrier: bool, limit: Duration) -> Result<Option<Message>> {
         loop {
-            match (self.heard.pop_front(), self.barrier.clone()) {
-                (Some(sent), Some((barrier, answer))) if sent == barrier && sent != expected => {
+            match (self.heard.pop_front(), self.answer.clone()) {
+                (Some(sent), Some(answer)) if sent.is_barrier && !wants_barrier => {
                     self.say(&answer).await?
                 }
                 (Some(sent), _) => return Ok(Some(sent)),
@@ -142,7 +198,7 @@ impl Player {
                     else {
                         return Ok(None);
                     };
-                    self.heard.extend(describe(&mut self.live, &bytes));
+                    self.heard.extend(self.live.describe(&bytes));
                 }
             }
         }
@@ -150,7 +206,7 @@ impl Player {
 
     async fn say(&mut self, frame: &[u8]) -> Result<()> {
         // The driver's requests are read in whatever dialect these frames reveal.
-        self.live.push(frame, drop);
+        self.live.dissector.push(frame, drop);
         self.line
             .write_all(frame)
             .await
