@@ -24,8 +24,7 @@ each_model!(
     a_run_that_goes_on_is_reported,
     a_request_more_or_fewer_is_reported,
 );
-each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 usi]: a_coordinators_run_replays);
-each_model!([j11]: a_run_that_reads_passwords_back_cannot_be_replayed);
+each_model!(a_coordinators_run_replays);
 each_model!(vendors: data_that_overtakes_an_omitted_barriers_answer_is_played);
 
 /// What the application does.
@@ -247,13 +246,6 @@ async fn a_request_more_or_fewer_is_reported(model: &str) {
         let complaint = tape.complaint(async |modem| run.on(modem).await).await;
         assert!(complaint.contains("but the driver sent"), "{complaint}");
     }
-}
-
-/// The capture has zeros for them, so the driver sets about replacing them.
-async fn a_run_that_reads_passwords_back_cannot_be_replayed(model: &str) {
-    let (tape, _) = record(model, USUAL, &[]).await;
-    let complaint = tape.complaint(async |modem| serve(modem, 0).await).await;
-    assert!(complaint.contains("sent Delete HAN PANA"), "{complaint}");
 }
 
 async fn data_that_overtakes_an_omitted_barriers_answer_is_played(model: &str) {

@@ -37,6 +37,10 @@ impl Args {
 pub async fn run(app: &App, args: Args) -> Outcome {
     let mut config = app.config()?;
     config.role = Role::Device;
+    // A meter that restarts forgets us without a word, and a missed reading is the first sign.
+    config.keepalive = config
+        .keepalive
+        .min(args.interval + Duration::from_secs(60));
     if config.route_b()?.is_none() {
         return Err(Failure::failed(
             "the Route-B id and password are missing: set MESHMODEM_ROUTE_B_ID and MESHMODEM_ROUTE_B_PASSWORD, \

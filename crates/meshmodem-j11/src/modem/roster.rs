@@ -44,6 +44,12 @@ fn has_session(devices: &[ConnectedDevice], device: Eui64) -> bool {
     authenticated(devices).any(|each| each.mac_address == device)
 }
 
+/// No password is all zeros. A replayed capture has that in its place, which tells nothing.
+fn is_held_as(wanted: &DevicePassword, held: &DevicePassword) -> bool {
+    let is_blanked = held.password.expose().iter().all(|&byte| byte == 0);
+    wanted == held || is_blanked && wanted.mac_address == held.mac_address
+}
+
 /// The calls.
 impl Node {
     pub(super) async fn admit(&self, peer: Peer) -> Result<()> {
@@ -150,7 +156,10 @@ impl Node {
             // Assumed: an empty list may be refused, as a device's missing password is.
             other => tolerate(other, &[ResultCode::PANA_NOT_READY]).map(|()| Vec::new())?,
         };
-        for stale in held.iter().filter(|each| !wanted.contains(each)) {
+        for stale in held
+            .iter()
+            .filter(|held| !wanted.iter().any(|wanted| is_held_as(wanted, held)))
+        {
             let device = stale.mac_address;
             if has_session(devices, device) {
                 self.peer_left(device, Departure::Kicked);
@@ -163,7 +172,10 @@ impl Node {
                 tolerate(deleted.await, &[ResultCode::NO_CREDENTIALS])?;
             }
         }
-        for missing in wanted.into_iter().filter(|each| !held.contains(each)) {
+        for missing in wanted
+            .into_iter()
+            .filter(|wanted| !held.iter().any(|held| is_held_as(wanted, held)))
+        {
             let password = NewPassword::Device(missing);
             (self.client.request(SetHanPasswordRequest { password })).await?;
         }
