@@ -74,9 +74,7 @@ impl Tally {
 }
 
 /// The default body of [`MeshModem::statistics`]: every running number whose name ends in `Count`.
-pub async fn from_attributes<M: MeshModem + ?Sized>(
-    modem: &M,
-) -> Result<Vec<(String, u64)>> {
+pub async fn from_attributes<M: MeshModem + ?Sized>(modem: &M) -> Result<Vec<(String, u64)>> {
     let is_count = |each: &&Attribute| {
         let is_single = each.entries.is_none() && !each.keyed && each.access != Access::WriteOnly;
         is_single && each.volatile && each.name.ends_with("Count")
