@@ -12,7 +12,9 @@ fn is_unsafe(character: char) -> bool {
 }
 
 fn escape(text: String, write: fn(&mut String, char)) -> String {
-    if !text.contains(is_unsafe) {
+    // Nearly every line is printable ASCII, and a test without a branch is vectorised.
+    let is_plain = (text.bytes()).fold(true, |plain, byte| plain & matches!(byte, b' '..=b'~'));
+    if is_plain || !text.contains(is_unsafe) {
         return text;
     }
     let mut safe = String::new();
@@ -34,7 +36,7 @@ pub fn text_line(text: impl Display) -> String {
 }
 
 /// One line of JSON. The encoder leaves control characters above 0x1f as they are.
-pub fn json_line(json: &serde_json::Value) -> String {
+pub fn json_line(json: impl Display) -> String {
     escape(json.to_string(), |safe, character| {
         _ = write!(safe, "\\u{:04x}", u32::from(character))
     })
@@ -75,7 +77,7 @@ impl Output {
     ) -> Outcome {
         let mut out = io::stdout().lock();
         match self.json {
-            true => writeln!(out, "{}", json_line(&json))?,
+            true => writeln!(out, "{}", json_line(json))?,
             false => lines
                 .into_iter()
                 .try_for_each(|line| writeln!(out, "{}", text_line(line)))?,
@@ -136,7 +138,7 @@ mod tests {
             r"a\u{1b}[2J\r\n\u{9b}\u{202e}é\\n"
         );
         assert_eq!(payload(b"\xff\x00"), r"\xff\u{0}");
-        let line = json_line(&hostile.into());
+        let line = json_line(serde_json::Value::from(hostile));
         assert!(!line.contains(is_unsafe));
         assert_eq!(serde_json::from_str::<String>(&line).unwrap(), hostile);
     }
