@@ -178,7 +178,7 @@ impl<P: Protocol> Link<P> {
         header: P::Header,
         request: R,
     ) -> Result<R::Reply> {
-        let mut failure = closed();
+        let (mut failure, mut has_restarted) = (closed(), false);
         for _ in 0..GREETINGS {
             match self
                 .request_within(header.clone(), request.clone(), Duration::ZERO)
@@ -187,7 +187,8 @@ impl<P: Protocol> Link<P> {
                 Err(error)
                     if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::ModemReset) =>
                 {
-                    failure = error
+                    has_restarted |= error.kind() == ErrorKind::ModemReset;
+                    failure = error;
                 }
                 outcome => return outcome,
             }
@@ -199,6 +200,9 @@ impl<P: Protocol> Link<P> {
         let message = match self.shared.bytes_read.load(Ordering::Relaxed) {
             0 => format!(
                 "{name} is silent: no byte came back; check the modem's power and wiring, the baud rate and the vendor"
+            ),
+            _ if has_restarted => format!(
+                "{name} announced a restart and has not answered since; reset the modem, or cycle its power"
             ),
             bytes => format!(
                 "{name} sent {bytes} bytes of garbage and no {vendor} reply; check the baud rate and the vendor"

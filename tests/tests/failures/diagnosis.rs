@@ -17,6 +17,8 @@ each_model!(
 );
 each_model!([plcsuite]: firmware_for_another_standard_is_named);
 
+each_model!([cpx3]: a_modem_in_its_fatal_state_is_not_called_garbage);
+
 /// The error of opening a port on which `answer` replies to whatever is written.
 async fn open_on(model: &str, answer: fn(&[u8]) -> &'static [u8]) -> Error {
     let (_bench, _, station) = stations(model);
@@ -83,4 +85,14 @@ async fn firmware_for_another_standard_is_named(_: &str) {
     let station = bench.add("plcsuite-prime", Role::Device);
     let (outcome, _) = timed(station.opener().open(&station.config)).await;
     assert_says(&outcome.unwrap_err(), ErrorKind::Unsupported, "PRIME");
+}
+
+/// Failure 11.
+async fn a_modem_in_its_fatal_state_is_not_called_garbage(model: &str) {
+    let (_bench, _, station) = stations(model);
+    station.sim.fault(meshmodem::sim::Fault::Fatal);
+    let mut config = station.config.clone();
+    config.recovery = false;
+    let (outcome, _) = timed(station.opener().open(&config)).await;
+    assert_says(&outcome.unwrap_err(), ErrorKind::Timeout, "cycle its power");
 }
