@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use meshmodem::sim::{self, Fault, FaultRate};
-use meshmodem_tests::Pair;
+use meshmodem_tests::{Pair, soon};
 use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::support::{MINUTE, SECOND};
@@ -69,7 +69,18 @@ impl Saboteur {
                     modem.plug();
                 }
                 Mishap::Fatal => {
+                    // Earlier faults have their turn first, so that none takes its request away.
+                    sleep(3 * MINUTE).await;
+                    modem.clear_faults();
+                    let before = modem.stats().requests;
                     modem.fault(Fault::Fatal);
+                    // It strikes at the next request, which must not come after the reset.
+                    soon(async {
+                        while modem.stats().requests == before {
+                            sleep(SECOND).await;
+                        }
+                    })
+                    .await;
                     sleep(outage).await;
                     modem.reset();
                 }
