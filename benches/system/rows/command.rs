@@ -127,8 +127,9 @@ pub fn decode() {
             decode("raw to JSON", &["--json"], &frames.concat());
             let lines = frames.iter().map(|frame| hex::encode(frame) + "\n");
             decode("hex", &[], String::from_iter(lines).as_bytes());
-            paused(converse(vendor, Capture::create(&path).unwrap()));
-            decode("capture", &[], &fs::read(&path).unwrap());
+            let capture = folder.path().join("capture");
+            paused(converse(vendor, Capture::create(&capture).unwrap()));
+            decode("capture", &[], &fs::read(&capture).unwrap());
         }
     }
 }

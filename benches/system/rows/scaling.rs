@@ -63,7 +63,7 @@ pub fn devices() {
     ] {
         // A write's buffer is freed on another thread, so each one counts here as if it were kept.
         let with_heap = entry != Entry::OneByOne;
-        let name = format!("cpx3 coordinator, 2,000 over 200 devices, {case}");
+        let name = format!("cpx3, 2,000 over 200 devices, {case}");
         compare(&name, 200, 1, with_heap, |size| network(size, entry));
     }
 }
