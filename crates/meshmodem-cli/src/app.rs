@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::{ArgAction, Args};
 use meshmodem::link::capture::Capture;
@@ -13,8 +13,8 @@ use crate::failure::{Failure, Outcome};
 use crate::output::{self, Output};
 use crate::progress;
 
-/// How often a command that has an end tries to connect through resets and lost replies.
-const CONNECT_ATTEMPTS: u32 = 5;
+/// How long after a first reset or lost reply a command that has an end keeps trying to connect.
+const BRIEF: Duration = Duration::from_secs(60);
 const CONNECT_PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Args)]
@@ -141,16 +141,16 @@ pub async fn connect(modem: &dyn MeshModem, patience: Patience) -> Outcome<Membe
         Role::Coordinator => "starting the network",
         _ => "scanning and joining",
     };
-    let mut attempts_left = CONNECT_ATTEMPTS;
+    let (mut first_failure, mut last_error) = (None, None);
     loop {
         let error = match progress::during(label, modem.connect()).await {
             Ok(membership) => return Ok(membership),
             Err(error) => error,
         };
-        attempts_left = attempts_left.saturating_sub(1);
+        let failing_for = first_failure.get_or_insert_with(Instant::now).elapsed();
         let goes_on = match error.kind() {
             Busy | LinkDown | ModemReset | Timeout => {
-                patience == Patience::Endless || attempts_left > 0
+                patience == Patience::Endless || failing_for < BRIEF
             }
             NoNetwork | NoRoute | NotDelivered => patience == Patience::Endless,
             _ => false,
@@ -158,7 +158,10 @@ pub async fn connect(modem: &dyn MeshModem, patience: Patience) -> Outcome<Membe
         if !goes_on {
             return Err(error.into());
         }
-        output::note(format_args!("{error}; trying again"));
+        if last_error.as_ref() != Some(&error) {
+            output::note(format_args!("{error}; trying again"));
+        }
+        last_error = Some(error);
         tokio::time::sleep(CONNECT_PAUSE).await;
     }
 }

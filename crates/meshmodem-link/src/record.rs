@@ -26,6 +26,8 @@ impl Recorder {
     ) {
         match from {
             Direction::Host => self.tally.count(|counters| &mut counters.frames_sent),
+            // A line that echoes gives our own requests back, which shows no modem.
+            Direction::Modem if packet.declaration().from == Direction::Host => {}
             Direction::Modem => self.tally.count(|counters| &mut counters.frames_received),
         }
         tracing::debug!(target: "meshmodem::message", "{from}: {packet:?}");

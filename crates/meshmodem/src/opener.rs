@@ -13,7 +13,7 @@ use crate::probe::{self, Answerer, Probed};
 use crate::recovery::Managed;
 use crate::source::Source;
 
-const OPEN_ATTEMPTS: u32 = 4;
+const OPEN_ATTEMPTS: u32 = 6;
 
 /// Opens a modem with a driver, store, port or capture of the application's own.
 ///
@@ -220,7 +220,7 @@ async fn diagnose(
             answerer: Answerer::Vendor(_),
             baud: Some(found),
         }) if Some(found) != baud => {
-            format!("It answers at {found} baud: set baud = {found}")
+            format!("One does at {found} baud: set baud = {found}")
         }
         Ok(Probed {
             answerer: answerer @ Answerer::Skstack,
@@ -228,5 +228,8 @@ async fn diagnose(
         }) => format!("The port has {answerer}"),
         _ => return error,
     };
-    Error::new(ErrorKind::InvalidConfig, format!("{error}. {remedy}"))
+    Error::new(
+        ErrorKind::InvalidConfig,
+        format!("no {vendor} modem answers. {remedy}"),
+    )
 }
