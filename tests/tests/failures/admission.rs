@@ -188,3 +188,33 @@ async fn a_flood_of_join_attempts_uses_up_neither_addresses_nor_memory(model: &'
     })
     .await;
 }
+
+each_model!([cpx3 usi]: an_admitted_devices_address_is_stored_before_it_has_it);
+
+async fn an_admitted_devices_address_is_stored_before_it_has_it(model: &str) {
+    use meshmodem::state::Store;
+    let bench = Bench::start();
+    let coordinator = bench.add(model, meshmodem::Role::Coordinator).open().await;
+    let device = bench.add(model, meshmodem::Role::Device).open().await;
+    coordinator.connect().await.unwrap();
+    let networks = device.discover(Default::default()).await.unwrap();
+    // So many leases put off the next write that can wait until long after the join.
+    for other in 1000..2000 {
+        coordinator
+            .admit(meshmodem::Peer::new(other.into()))
+            .await
+            .unwrap();
+    }
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    coordinator
+        .admit(meshmodem::Peer::new(device.info().eui64))
+        .await
+        .unwrap();
+    device.join(&networks[0]).await.unwrap();
+    let stored = coordinator.station.store.load().await.unwrap().unwrap();
+    assert!(
+        String::from_utf8(stored)
+            .unwrap()
+            .contains(&device.info().eui64.to_string())
+    );
+}

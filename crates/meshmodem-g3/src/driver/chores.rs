@@ -85,10 +85,7 @@ async fn work<B: Backend>(node: Weak<Node<B>>, mut chores: Receiver<Chore>) {
 
 async fn perform<B: Backend>(node: Arc<Node<B>>, chore: Chore) {
     let (what, outcome) = match chore {
-        Chore::Grant(member) => (
-            "admit a device",
-            node.backend.answer(member.eui64, Some(&member)).await,
-        ),
+        Chore::Grant(member) => ("admit a device", node.grant(&member).await),
         Chore::Decline(device) => ("decline a device", node.backend.answer(device, None).await),
         Chore::Evict(member) => ("remove a device", node.backend.kick(&member).await),
         Chore::Send(packet) => ("answer a ping", node.transmit(packet).await),

@@ -123,9 +123,19 @@ impl<B: Backend> Node<B> {
                 .read(|stored| !stored.leases.contains_key(&device))
         {
             self.update(|roster, stored| roster.lease(stored, device));
-            self.context.saved.flush().await?;
+            self.roster.lock().has_unstored_lease = true;
         }
         self.context.admission.admit(peer).await
+    }
+
+    /// Hands out an address, once its lease is stored. Many calls of `admit` so share one write.
+    pub(super) async fn grant(&self, member: &Member) -> Result<()> {
+        let is_unstored = std::mem::take(&mut self.roster.lock().has_unstored_lease);
+        if is_unstored && let Err(error) = self.context.saved.flush().await {
+            self.roster.lock().has_unstored_lease = true;
+            return Err(error);
+        }
+        self.backend.answer(member.eui64, Some(member)).await
     }
 
     pub(super) async fn kick(&self, device: Eui64) -> Result<()> {

@@ -25,6 +25,8 @@ pub(super) struct Roster {
     departed: HashSet<Eui64>,
     /// No address below this is free.
     lowest_free: u16,
+    /// A listed device has a lease that may not be stored yet.
+    pub(super) has_unstored_lease: bool,
 }
 
 impl Roster {
