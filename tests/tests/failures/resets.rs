@@ -13,6 +13,7 @@ each_model!(
     a_device_survives_a_reset_at_every_step,
     a_coordinator_survives_a_reset_at_every_step,
     recovery_survives_a_reset_at_every_step_of_its_own,
+    a_reset_whose_announcement_is_lost_is_found_out,
     settings_sockets_groups_and_subscribers_carry_on,
     a_peer_that_the_application_admitted_stays_admitted,
     a_network_that_the_application_left_is_not_rejoined,
@@ -223,4 +224,22 @@ async fn the_network_survives_a_reset_at_every_step_of_a_rekeying(model: &str) {
             return assert!(step > 2);
         }
     }
+}
+
+/// Failure 2.
+async fn a_reset_whose_announcement_is_lost_is_found_out(model: &str) {
+    let (_bench, pair) = recovering(model).await;
+    let (device, known) = (&pair.device, constants(&pair.device).await);
+    let mut events = device.events();
+    device.station.sim.fault(Fault::CutFrame);
+    device.station.sim.reset();
+    sleep(10 * SECOND).await;
+    for (attribute, right) in known {
+        if let Ok(value) = device.get(attribute.clone()).await {
+            assert_eq!(value, right, "{attribute}");
+        }
+    }
+    wait_for(&mut events, |event| *event == Event::ModemReset).await;
+    wait_for(&mut events, is_joined).await;
+    pair.exchange().await;
 }

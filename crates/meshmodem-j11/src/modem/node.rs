@@ -47,7 +47,7 @@ pub(super) struct Node {
     pub(super) settings: tokio::sync::Mutex<()>,
 }
 
-fn restarted_silently() -> Error {
+pub(super) fn restarted_silently() -> Error {
     let message = "the module has lost its settings without saying so";
     Error::new(ErrorKind::ModemReset, message)
 }

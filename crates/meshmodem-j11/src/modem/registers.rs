@@ -7,7 +7,7 @@ use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::{Declared, Protocol, from_bytes, to_bytes};
 use zeroize::Zeroizing;
 
-use super::node::Node;
+use super::node::{Node, restarted_silently};
 use crate::Client;
 use crate::wire::*;
 
@@ -76,6 +76,13 @@ impl Registers for Node {
     async fn read(&self, register: Register) -> Result<Option<Vec<u8>>> {
         let (command, place) = self.locate(register)?;
         match fetch(&self.client, command).await {
+            // The defaults of Table 20, so the notification of a restart has been lost.
+            Ok(parameters)
+                if command == GetInitialSettingsRequest::DECLARATION.id
+                    && parameters.first() == Some(&OperationMode::UNSET.0) =>
+            {
+                Err(restarted_silently())
+            }
             Ok(parameters) => Ok(parameters.get(place).map(<[u8]>::to_vec)),
             // It has a value only at another stage of a network.
             Err(error) if matches!(error.kind(), ErrorKind::NotJoined | ErrorKind::Refused) => {
