@@ -3,7 +3,7 @@
 use meshmodem::config::Admit;
 use meshmodem::sim::Fault;
 use meshmodem::{Capabilities, ErrorKind, Event, Peer, Rejection, Role};
-use meshmodem_tests::{Node, PORT, Pair, Station, each_model, soon};
+use meshmodem_tests::{Bench, Node, PORT, Pair, Station, each_model, soon};
 use tokio::time::sleep;
 
 use crate::heap::Heap;
@@ -194,20 +194,17 @@ each_model!([cpx3 usi]: an_admitted_devices_address_is_stored_before_it_has_it);
 async fn an_admitted_devices_address_is_stored_before_it_has_it(model: &str) {
     use meshmodem::state::Store;
     let bench = Bench::start();
-    let coordinator = bench.add(model, meshmodem::Role::Coordinator).open().await;
-    let device = bench.add(model, meshmodem::Role::Device).open().await;
+    let coordinator = bench.add(model, Role::Coordinator).open().await;
+    let device = bench.add(model, Role::Device).open().await;
     coordinator.connect().await.unwrap();
     let networks = device.discover(Default::default()).await.unwrap();
     // So many leases put off the next write that can wait until long after the join.
     for other in 1000..2000 {
-        coordinator
-            .admit(meshmodem::Peer::new(other.into()))
-            .await
-            .unwrap();
+        coordinator.admit(Peer::new(other.into())).await.unwrap();
     }
-    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    sleep(std::time::Duration::from_secs(1)).await;
     coordinator
-        .admit(meshmodem::Peer::new(device.info().eui64))
+        .admit(Peer::new(device.info().eui64))
         .await
         .unwrap();
     device.join(&networks[0]).await.unwrap();
