@@ -9,6 +9,7 @@ use crate::support::*;
 each_model!(
     an_idle_device_notices_that_its_coordinator_is_gone_and_finds_it_again,
     a_network_that_has_moved_is_found_by_scanning_afresh,
+    rejoining_goes_from_remembered_values_to_scans_to_a_reset,
     a_refused_key_is_reported_and_retried_only_slowly,
     a_kicked_device_asks_only_slowly_and_returns_once_admitted,
 );
@@ -44,6 +45,33 @@ async fn a_network_that_has_moved_is_found_by_scanning_afresh(model: &str) {
     wait_for(&mut pair.device.events(), is_joined).await;
     assert_eq!(pair.device.membership().pan_id, PanId(0x1011));
     pair.exchange().await;
+}
+
+/// Failure 13.
+async fn rejoining_goes_from_remembered_values_to_scans_to_a_reset(model: &str) {
+    let (_bench, pair) = recovering(model).await;
+    let (device, sim) = (&pair.device, &pair.device.station.sim);
+    device.leave().await.unwrap();
+    let networks = device.discover(Default::default()).await.unwrap();
+    device.join(&networks[0]).await.unwrap();
+    let mut events = device.events();
+    pair.coordinator.station.sim.power_off();
+    let is_failure = |event: &Event| matches!(event, Event::RejoinFailed(_));
+    wait_for(&mut events, is_failure).await;
+
+    let mut attempts = Vec::new();
+    for _ in 2..=5 {
+        sim.take_requests();
+        wait_for(&mut events, is_failure).await;
+        let requests = sim.take_requests().join(" ").to_lowercase();
+        let has = |words: [&str; 3]| words.iter().any(|word| requests.contains(word));
+        attempts.push((
+            has(["discover.", "discovery.", "scan"]),
+            has(["reset", "shut", "initialize"]),
+        ));
+    }
+    assert!(!attempts[0].0, "the second attempt scans");
+    assert_eq!(attempts[1..], [(true, false), (true, false), (true, true)]);
 }
 
 /// Failure 13.
