@@ -1,4 +1,16 @@
 //! The attribute macros that `meshmodem-wire` re-exports and documents. Depend on that crate.
+//!
+//! ```
+//! #[meshmodem_wire::record]
+//! struct Credentials {
+//!     slot: u8,
+//!     #[wire(secret)]
+//!     key: [u8; 4],
+//! }
+//!
+//! let shown = format!("{:?}", Credentials { slot: 1, key: [9; 4] });
+//! assert_eq!(shown, "Credentials {slot: 1, key: <4 bytes hidden>}");
+//! ```
 
 mod choice;
 mod fields;

@@ -45,6 +45,7 @@ pub use meshmodem_plcsuite as plcsuite;
 pub use meshmodem_sim as sim;
 #[cfg(feature = "usi")]
 pub use meshmodem_usi as usi;
+pub use meshmodem_wire as wire;
 pub use opener::Opener;
 pub use probe::{Answerer, Probed};
 
