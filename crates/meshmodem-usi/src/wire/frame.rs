@@ -20,7 +20,9 @@ const PROTOCOL_BITS: u8 = 0x3f;
 /// Where the message id's octet carries the length's 11th bit.
 const LONG: u8 = 0x80;
 
-static XMODEM: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_XMODEM);
+/// How many bytes the CRC takes in one step.
+const BLOCK: usize = 16;
+static XMODEM: Crc<u16, Table<BLOCK>> = Crc::<u16, Table<BLOCK>>::new(&CRC_16_XMODEM);
 
 codes! {
     /// A protocol that shares the serial line. These are the ones with the 16-bit check.
@@ -155,12 +157,32 @@ fn checksum(head: [u8; 3], fields: &[u8]) -> u16 {
             [third, only]
         }
         [ref body @ .., high, low] => {
-            digest.update(&head);
-            digest.update(body);
+            let (odd, blocks) = body.as_rchunks::<BLOCK>();
+            let mut front = [0; 2 * BLOCK];
+            digest.update(behind_zeros(&mut front, head, odd));
+            digest.update(blocks.as_flattened());
             [high, low]
         }
     };
     digest.finalize() ^ u16::from_be_bytes(last)
+}
+
+/// `head` and `odd` at the end of whole blocks of `zeros`. Leading zeros leave this CRC as it is,
+/// and what is short of a block would be done a byte at a time.
+fn behind_zeros<'a>(zeros: &'a mut [u8], head: [u8; 3], odd: &[u8]) -> &'a [u8] {
+    let used = head.len() + odd.len();
+    let blocks = zeros
+        .get_mut(..used.next_multiple_of(BLOCK))
+        .unwrap_or_default();
+    let padding = blocks.len().saturating_sub(used);
+    if let Some((first, rest)) = blocks
+        .get_mut(padding..)
+        .and_then(<[u8]>::split_first_chunk_mut)
+    {
+        *first = head;
+        rest.copy_from_slice(odd);
+    }
+    blocks
 }
 
 /// The head, the message's fields and the check.
@@ -210,6 +232,24 @@ mod tests {
     use meshmodem_wire::framing::flagged::Format;
 
     use super::*;
+
+    #[test]
+    fn the_check_is_the_plain_remainder_at_every_length() {
+        let message: Vec<u8> = (0..80_u8).map(|at| at.wrapping_mul(167) ^ 0x5a).collect();
+        for length in 3..=message.len() {
+            let bits = message[..length]
+                .iter()
+                .flat_map(|byte| (0..8).rev().map(move |bit| byte >> bit & 1));
+            let remainder = bits.fold(0_u16, |sum, bit| {
+                (sum << 1 | u16::from(bit)) ^ ((sum >> 15) * 0x1021)
+            });
+            assert_eq!(
+                checksum(message[..3].try_into().unwrap(), &message[3..length]),
+                remainder,
+                "{length}"
+            );
+        }
+    }
 
     fn sealed(id: Id, payload: &[u8]) -> Result<Vec<u8>, CodecError> {
         let (from, header, mut out) = (id.sender(), (), Vec::new());
