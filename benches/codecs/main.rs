@@ -10,7 +10,7 @@ use fastrand::Rng;
 use meshmodem::cpx3::wire::Wire as Cpx3;
 use meshmodem::j11::wire::Wire as J11;
 use meshmodem::plcsuite::wire::Wire as PlcSuite;
-use meshmodem::plcsuite::wire::frame::omit_payload_crc;
+use meshmodem::plcsuite::wire::omit_payload_crc;
 use meshmodem::usi::wire::Wire as Usi;
 use meshmodem_benches::Target::AtLeast;
 use meshmodem_benches::streams::{READ, Vendor, deframe, frames, random};

@@ -31,7 +31,7 @@ vendors! {
     cpx3 => [cpx3::wire::Dialect::Firmware2018, cpx3::wire::Dialect::Firmware2022]
         .into_iter()
         .flat_map(cpx3::wire::attributes::rows),
-    j11 => j11::wire::attributes::all(),
+    j11 => j11::wire::attributes::rows(),
     plcsuite => plcsuite::wire::attributes::rows(),
     usi => usi::wire::attributes::rows(),
 }

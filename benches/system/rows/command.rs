@@ -53,7 +53,7 @@ fn run(command: &mut Command) -> Usage {
 
 pub fn meter() {
     let mut lab = Lab::new(50);
-    let _meter = (lab.bench.simulator).add_meter(&MeterOptions::new(ID, PASSWORD));
+    let _meter = (lab.bench.simulator).add_meter(&MeterOptions::new(ID, PASSWORD).unwrap());
     let (_, port) = lab.single("j11", Role::Device);
     let read = |command: &mut Command| {
         // The emulator links a fresh terminal once the last client has let go.

@@ -91,6 +91,14 @@ impl App {
 
     pub async fn open_with(&self, opener: Opener, config: &Config) -> Outcome<Arc<dyn MeshModem>> {
         let opener = self.capture()?.into_iter().fold(opener, Opener::capture);
+        self.open_uncaptured(opener, config).await
+    }
+
+    pub async fn open_uncaptured(
+        &self,
+        opener: Opener,
+        config: &Config,
+    ) -> Outcome<Arc<dyn MeshModem>> {
         let modem = progress::during("opening the modem", opener.open(config)).await?;
         self.close_at_end(&modem);
         Ok(modem)
@@ -113,6 +121,13 @@ impl App {
             *capture = Some(Capture::create(path).map_err(failed)?);
         }
         Ok(capture.clone())
+    }
+
+    /// Says so if a command that has succeeded made no use of `--capture`.
+    pub fn note_unused_capture(&self) {
+        if self.globals.capture.is_some() && self.capture.lock().is_none() {
+            output::note("--capture has no effect on this command, so no file was written");
+        }
     }
 
     /// Closes every modem, and reports the first that fails to.

@@ -58,7 +58,7 @@ async fn run(Cli { globals, command }: Cli) -> Outcome {
         outcome = command.run(&app) => outcome,
     };
     let closed = app.close().await;
-    outcome.and(closed)
+    outcome.and(closed).inspect(|()| app.note_unused_capture())
 }
 
 fn log_to_stderr(verbosity: u8) {

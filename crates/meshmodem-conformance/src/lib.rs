@@ -3,18 +3,38 @@
 //! Implement [`Rig`] to say how the modems are opened, and run each of the [`scenarios`] on it.
 //!
 //! ```
-//! use meshmodem_conformance::{Outcome, Rig, scenarios};
+//! use std::sync::Arc;
 //!
-//! async fn conforms(rig: &dyn Rig) -> bool {
-//!     let mut conforms = true;
-//!     for scenario in scenarios() {
-//!         let outcome = scenario.run(rig).await;
-//!         println!("{}: {outcome}", scenario.name());
-//!         conforms &= !matches!(outcome, Outcome::Failed(_));
+//! use meshmodem::sim::{Model, Modem, Simulator};
+//! use meshmodem::state::MemoryStore;
+//! use meshmodem::{Config, MeshModem, Opener, Result, async_trait};
+//! use meshmodem_conformance::{Outcome, Rig, Seat, scenarios};
+//!
+//! struct Pair([Modem; 2]);
+//!
+//! #[async_trait]
+//! impl Rig for Pair {
+//!     fn config(&self, _: Seat) -> Result<Config> {
+//!         let mut config = Config::new("usi+sim:")?;
+//!         config.credentials.set("psk", "000102030405060708090a0b0c0d0e0f")?;
+//!         Ok(config)
 //!     }
-//!     conforms
+//!
+//!     async fn open(&self, seat: Seat, config: &Config, store: MemoryStore) -> Result<Arc<dyn MeshModem>> {
+//!         let modem = &self.0[usize::from(seat == Seat::Device)];
+//!         Opener::new().emulated(modem).store(store).open(config).await
+//!     }
 //! }
-//! # assert!(scenarios().iter().any(|scenario| scenario.name() == "life-cycle"));
+//!
+//! # #[tokio::main(flavor = "current_thread", start_paused = true)]
+//! # async fn main() {
+//! let simulator = Simulator::start();
+//! let rig = Pair([simulator.add(Model::Usi), simulator.add(Model::Usi)]);
+//! for scenario in scenarios() {
+//!     let outcome = scenario.run(&rig).await;
+//!     assert!(!matches!(outcome, Outcome::Failed(_)), "{}: {outcome}", scenario.name());
+//! }
+//! # }
 //! ```
 //!
 //! # On real modems

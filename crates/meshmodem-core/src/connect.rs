@@ -33,6 +33,7 @@ fn is_passing(error: &Error) -> bool {
 }
 
 /// Scans once, and tries each network that is found, or only `wanted`, until one lets us in.
+#[doc(hidden)]
 pub async fn join_best<M: MeshModem + ?Sized>(
     modem: &M,
     effort: Effort,

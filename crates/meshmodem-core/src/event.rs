@@ -43,7 +43,7 @@ pub enum Event {
 }
 
 /// Why a modem is out of a network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Departure {
     /// It left of its own accord.
@@ -55,7 +55,7 @@ pub enum Departure {
 }
 
 /// Why a coordinator turned a device away.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Rejection {
     /// It is not listed, or has been kicked.

@@ -1,8 +1,12 @@
-//! Reading files and names as people save and type them.
+//! Reading files, names and values as people save and type them. It serves this workspace only.
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
+use std::time::Duration;
+
+/// The longest time that can be typed: a day.
+const MAX_SECONDS: f64 = 86_400.0;
 
 /// The file's bytes. One over `limit` is refused without reading further.
 pub fn read_file(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
@@ -72,4 +76,21 @@ pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> 
         Some((score, name)) if score > 0.75 => format!("; did you mean \"{name}\"?"),
         _ => String::new(),
     }
+}
+
+/// True or false, in any of the usual words. The error is the remedy.
+pub fn switch(text: &str) -> Result<bool, String> {
+    match &*text.trim().to_ascii_lowercase() {
+        "true" | "on" | "yes" | "1" => Ok(true),
+        "false" | "off" | "no" | "0" => Ok(false),
+        _ => Err("use true or false".into()),
+    }
+}
+
+/// A time in seconds, with or without an `s`. The error is the remedy.
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.trim().trim_end_matches('s').trim().parse::<f64>().ok();
+    (seconds.filter(|&seconds| seconds <= MAX_SECONDS))
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or_else(|| format!("use seconds, from 0 to {MAX_SECONDS}"))
 }

@@ -1,16 +1,21 @@
 //! The [`MeshModem`] trait, and the types that go with it.
 //!
 //! Applications depend on the `meshmodem` crate, which re-exports all of this and can open a
-//! modem. Depend on this one for a library that only uses the trait.
+//! modem. Depend on this one for a library that only uses the trait. To implement it, see [`driver`].
 //!
 //! ```
-//! use meshmodem_core::{Delivery, MeshModem, Result};
+//! use meshmodem_core::{Config, Delivery, MeshModem, Result, Role};
 //!
 //! async fn greet(modem: &dyn MeshModem) -> Result<Delivery> {
 //!     let network = modem.connect().await?;
 //!     let socket = modem.bind(61616).await?;
 //!     socket.send_to(b"hello", (network.coordinator, 61616)).await
 //! }
+//!
+//! // All that differs between vendors is in the configuration.
+//! let config = Config::new("j11:COM3?role=router")?;
+//! assert_eq!((&*config.modem.vendor, config.role), ("j11", Role::Router));
+//! # Ok::<(), meshmodem_core::Error>(())
 //! ```
 
 pub mod config;
@@ -20,6 +25,7 @@ pub mod driver;
 mod error;
 mod event;
 mod info;
+#[doc(hidden)]
 pub mod input;
 mod modem;
 mod network;

@@ -18,6 +18,7 @@ use crate::{
 /// Calls may run at the same time. Each has a deadline, and each is cancel-safe: dropping its
 /// future leaves the modem usable, though the request may still take effect.
 ///
+/// To implement it, use [`async_trait`](crate::async_trait) and the parts in [`driver`](crate::driver).
 /// A method that is added later will have a default body, so implementations keep compiling.
 #[async_trait]
 pub trait MeshModem: Debug + Send + Sync {
@@ -125,12 +126,7 @@ pub trait MeshModem: Debug + Send + Sync {
 impl dyn MeshModem + '_ {
     /// Reads an attribute as its own type.
     pub async fn read<T: Typed>(&self, attribute: Named<T>) -> Result<T> {
-        let attribute = AttributeRef::from(attribute);
-        T::from_value(self.get(attribute.clone()).await?).ok_or_else(|| {
-            Error::argument(format!(
-                "{attribute} has no single value: give the index of an entry in use"
-            ))
-        })
+        typed(attribute, self.get(attribute.into()).await?)
     }
 
     /// Writes an attribute as its own type.
@@ -144,4 +140,14 @@ impl dyn MeshModem + '_ {
     pub fn client<C: Any + Send + Sync>(&self) -> Option<Arc<C>> {
         self.any_client()?.downcast().ok()
     }
+}
+
+/// The value that was read of `attribute`, as its own type.
+pub(crate) fn typed<T: Typed>(attribute: Named<T>, value: Value) -> Result<T> {
+    T::from_value(value).ok_or_else(|| {
+        let attribute = AttributeRef::from(attribute);
+        Error::argument(format!(
+            "{attribute} has no single value: give the index of an entry in use"
+        ))
+    })
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Eui64, Lqi, PanId, Result, ShortAddress};
+use crate::{Eui64, Lqi, PanId, ShortAddress};
 
 /// A radio channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ impl fmt::Display for Channel {
 }
 
 /// Where a modem stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum State {
     /// It cannot be reached, has restarted and is not set up again yet, or is closed.
@@ -34,7 +34,7 @@ pub enum State {
 }
 
 /// A modem's place in a network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Membership {
     /// The network's id.
@@ -60,7 +60,7 @@ impl Membership {
 }
 
 /// How well a frame was received on its last hop.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct LinkQuality {
     /// From 0, the weakest signal that the medium reports, to 100, some 65 to 70 dB above it.
@@ -108,7 +108,7 @@ impl fmt::Display for LinkQuality {
 }
 
 /// How hard a scan looks.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Effort {
     /// It may look only where the last network was, and stop at the first find.
@@ -138,7 +138,7 @@ impl Scan {
 }
 
 /// A network that a scan found, with what its driver needs to join it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Network {
     /// Its id.
@@ -214,16 +214,6 @@ impl Ping {
             timeout: Duration::from_secs(15),
         }
     }
-
-    /// Refuses a size that a modem with this largest payload cannot send.
-    pub fn check(&self, max_payload: usize) -> Result<()> {
-        if self.size == 0 || self.to.is_unspecified() {
-            return Err(Error::argument(
-                "a ping needs an address, and a size of 1 at least",
-            ));
-        }
-        crate::socket::check_size("ping", self.size, max_payload)
-    }
 }
 
 /// The reply to a [`Ping`].
@@ -250,7 +240,7 @@ impl Pong {
 }
 
 /// A node on the path to a destination.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Hop {
     /// Its address.

@@ -28,7 +28,7 @@ impl Peer {
 }
 
 /// A device that has joined.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct PeerInfo {
     /// Its extended address.

@@ -14,7 +14,7 @@ pub const MAX_PAYLOAD: usize = 1232;
 pub const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
 /// What the modem says of a datagram that it took. Neither proves that an application has read it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Delivery {
     /// It was transmitted, and if unicast, the next hop acknowledged it.
@@ -155,8 +155,8 @@ pub struct RawSocket {
 }
 
 impl RawSocket {
-    /// The IPv6 and UDP headers, by which a packet may exceed the largest payload.
-    const HEADERS: usize = 48;
+    /// The bytes of the IPv6 and UDP headers, by which a packet may exceed the largest payload.
+    pub const HEADERS: usize = 48;
 
     /// Sends a packet, and returns when the modem has confirmed it.
     pub async fn send(&self, packet: &[u8]) -> Result<Delivery> {

@@ -31,6 +31,7 @@ const LAYOUTS: &[(&str, Dialect)] = &[
 /// | `layout` | `"2018"` or `"2022"`, in place of asking the modem |
 /// | `nodes` | How many nodes the modem's tables hold, up to 2,048 |
 #[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct Cpx3;
 
 #[async_trait]
@@ -162,7 +163,7 @@ fn settings(config: &Config, setup: &Setup) -> Result<Settings> {
     settings.psk = setup.psk.clone();
     settings.route_b = setup.route_b.as_ref().map(|ids| {
         let [device, meter] = [&ids.own, &ids.meter].map(|id| ExtId { id: id.to_vec() });
-        RouteB { device, meter }
+        RouteB::new(device, meter)
     });
     Ok(settings)
 }

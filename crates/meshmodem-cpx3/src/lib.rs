@@ -1,28 +1,19 @@
-//! Driver for Renesas CPX3 (R9A06G037) G3-PLC modems.
+//! Driver for Renesas CPX3 (R9A06G037) G3-PLC modems. Nothing here has run on hardware.
 //!
-//! Applications open one through the `meshmodem` crate, with a `cpx3:` URL. `Client` has what the
-//! trait lacks, on an open modem or on a port by itself. Without the `driver` feature only
-//! [`wire`] remains, which needs no `std`.
+//! Applications open a `cpx3:` URL through the `meshmodem` crate. `Client` has what the
+//! trait lacks: both channels, serial boot, the sniffer, statistics and dumps.
+//! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```
-//! # #[cfg(feature = "driver")]
-//! # mod example {
-//! use meshmodem_core::{MeshModem, Result};
-//! use meshmodem_cpx3::Client;
-//! use meshmodem_cpx3::wire::InfoLayer;
+//! use meshmodem_cpx3::wire::{AdpmNetworkJoinConfirm, Dialect, Wire};
+//! use meshmodem_wire::{Decoder, parse_hex};
 //!
-//! async fn diagnose(modem: &dyn MeshModem) -> Result<()> {
-//!     let Some(client) = modem.client::<Client>() else {
-//!         return Ok(());
-//!     };
-//!     for counter in client.statistics(InfoLayer::UMAC).await? {
-//!         println!("{}: {}", counter.name.unwrap_or("reserved"), counter.value);
-//!     }
-//!     let mut sniffer = client.sniff().await?;
-//!     println!("overheard {:?}", sniffer.recv().await?);
-//!     sniffer.stop().await
-//! }
-//! # }
+//! let (line, mut packets) = (parse_hex("7e 00 01 14 04 00 2345 781d 94c0b759 7e")?, Vec::new());
+//! let mut decoder = Decoder::<Wire>::new(Dialect::Firmware2018);
+//! decoder.push(&line, |found| packets.extend(found.map(|found| found.packet)));
+//! let reply = packets[0].get::<AdpmNetworkJoinConfirm>();
+//! assert_eq!(reply.map(|reply| reply.pan_id.0), Some(0x781d));
+//! # Ok::<(), meshmodem_wire::ParseError>(())
 //! ```
 
 #![cfg_attr(not(feature = "driver"), no_std)]

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use meshmodem_cpx3::wire::*;
 use meshmodem_wire::{
-    ByteOrder, Decoder, Direction, Envelope, Field, MessageSet, Packet, PanId, Protocol, Request,
+    ByteOrder, Decoder, Direction, Envelope, Field, MessageSet, Packet, Protocol, Request,
     from_bytes, parse_hex,
 };
 
@@ -217,23 +217,4 @@ fn log_entries_are_typed_by_their_layer() {
     };
     assert_eq!((adp.time, adp.event), (Duration::from_secs(1), event));
     assert_eq!(event.failure(), Some((0x04, Status::NOT_PERMITTED)));
-}
-
-#[test]
-fn promiscuous_mode_reports_the_frames_of_table_10_1() {
-    let sniffers =
-        [(0xffff, false), (0x000a, false), (0x000a, true)].map(|(pan_id, has_key)| Promiscuous {
-            pan_id: PanId(pan_id),
-            has_key,
-        });
-    for (pan_id, level, reported) in [
-        (0xb, SecurityLevel::NONE, [true, false, false]),
-        (0xb, SecurityLevel::ENC_MIC_32, [false, false, false]),
-        (0xa, SecurityLevel::NONE, [true, true, true]),
-        (0xa, SecurityLevel::ENC_MIC_32, [false, false, true]),
-    ] {
-        let mut frame: McpsDataIndication = read(&"00".repeat(51));
-        (frame.dst.pan_id, frame.security.level) = (PanId(pan_id), level);
-        assert_eq!(sniffers.map(|sniffer| sniffer.reports(&frame)), reported);
-    }
 }

@@ -20,4 +20,5 @@ pub mod attributes;
 #[cfg(feature = "driver")]
 pub mod driver;
 #[cfg(feature = "driver")]
+#[doc(hidden)] // Public for its fuzz target.
 pub mod ipv6;

@@ -16,6 +16,7 @@ use crate::wire::{GetVersionRequest, Wire, attributes};
 /// Its own keys are `sleep`, which makes a device a sleeping one and lets a router or coordinator
 /// serve such devices, and `poll_interval`, the seconds between a sleeping device's polls.
 #[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct J11;
 
 #[async_trait]
@@ -37,7 +38,7 @@ impl Driver for J11 {
     }
 
     fn catalogue(&self) -> Option<Catalogue> {
-        Some(Catalogue::new(attributes::all(), Wire::ORDER))
+        Some(Catalogue::new(attributes::rows(), Wire::ORDER))
     }
 
     fn validate(&self, config: &Config) -> Result<()> {

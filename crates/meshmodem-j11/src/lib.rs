@@ -1,21 +1,19 @@
-//! Driver for the ROHM BP35C0-J11 Wi-SUN module.
+//! Driver for the ROHM BP35C0-J11 Wi-SUN module. Nothing here has run on hardware.
 //!
-//! Applications open a `j11:` URL through the `meshmodem` crate. The client has every command of
-//! the module, and [`wire`] alone remains without the `driver` feature.
+//! Applications open a `j11:` URL through the `meshmodem` crate. `Client` has every
+//! command of the module.
+//! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```
-//! # #[cfg(feature = "driver")]
-//! # async fn version() -> meshmodem_core::Result<()> {
-//! use meshmodem_j11::Client;
-//! use meshmodem_j11::wire::GetVersionRequest;
-//! use meshmodem_link::{Options, Port};
+//! use meshmodem_j11::wire::{GetVersionResponse, ResultCode, Wire};
+//! use meshmodem_wire::{Decoder, parse_hex};
 //!
-//! let port = Port::tcp("127.0.0.1:4000").await?;
-//! let client = Client::open(port, Options::default()).await?;
-//! let version = client.request(GetVersionRequest).await?;
-//! println!("firmware {}.{}", version.major, version.minor);
-//! # Ok(())
-//! # }
+//! let (line, mut packets) = (parse_hex("d0f9ee5d 206b 0005 03a4 003d 3d")?, Vec::new());
+//! let mut decoder = Decoder::<Wire>::new(());
+//! decoder.push(&line, |found| packets.extend(found.map(|found| found.packet)));
+//! let reply = packets[0].get::<GetVersionResponse>();
+//! assert_eq!(reply.map(|reply| reply.result), Some(ResultCode::BUSY));
+//! # Ok::<(), meshmodem_wire::ParseError>(())
 //! ```
 
 #![cfg_attr(not(feature = "driver"), no_std)]

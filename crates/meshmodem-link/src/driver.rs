@@ -17,7 +17,8 @@ pub trait Driver: Debug + Send + Sync {
     /// The baud rate that its modems usually have.
     fn baud(&self) -> u32;
 
-    /// Its own configuration keys, which it reads from [`Config::options`].
+    /// Its own configuration keys, which it reads from [`Config::options`]. A driver from elsewhere
+    /// starts them with its name and `_`, so that no key of a later release can take their place.
     fn keys(&self) -> &'static [&'static str] {
         &[]
     }

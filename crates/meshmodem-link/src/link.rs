@@ -147,7 +147,7 @@ impl<P: Protocol> Link<P> {
     }
 
     /// As [`Link::request`], with another limit than the declared one.
-    pub async fn request_within<R>(
+    async fn request_within<R>(
         &self,
         header: P::Header,
         request: R,
@@ -248,11 +248,6 @@ impl<P: Protocol> Link<P> {
     /// The dialect in use.
     pub fn dialect(&self) -> P::Dialect {
         self.shared.exchange.lock().dialect.clone()
-    }
-
-    /// Changes the dialect.
-    pub fn set_dialect(&self, dialect: P::Dialect) {
-        self.shared.exchange.lock().dialect = dialect;
     }
 
     /// Changes the serial line; see [`Port::control`].

@@ -11,7 +11,7 @@ use tokio_serial::{SerialPortBuilderExt, SerialStream};
 use crate::Control;
 
 /// The serial ports that this machine has.
-pub fn candidates() -> Vec<String> {
+pub fn serial_ports() -> Vec<String> {
     // Without udev the library reads this folder, and panics where it is missing.
     if cfg!(target_os = "linux") && !Path::new("/sys/class/tty").is_dir() {
         return Vec::new();
@@ -62,7 +62,7 @@ fn flow_control(on: bool) -> FlowControl {
 fn explain(path: &str, error: &serialport::Error) -> String {
     use serialport::ErrorKind::{Io, NoDevice};
     match error.kind() {
-        Io(io::ErrorKind::NotFound) => match candidates() {
+        Io(io::ErrorKind::NotFound) => match serial_ports() {
             ports if ports.is_empty() => {
                 "there is no such port; check the path and the cable".into()
             }

@@ -111,7 +111,7 @@ impl Field {
         match &self.when {
             None => read,
             Some(when) if is_stored(&self.name) => quote!(if #when { Some(#read) } else { None }),
-            Some(when) => quote!(if #when { #read } else { <#ty as wire::Zero>::ZERO }),
+            Some(when) => quote!(if #when { #read } else { <#ty as wire::__private::Zero>::ZERO }),
         }
     }
 
@@ -140,7 +140,7 @@ impl Field {
             let value = match (&self.value, &self.length_of) {
                 (Some(value), _) => value.clone(),
                 (_, Some(list)) => quote!(wire::__private::length(#list) #blame),
-                _ => quote!(<#ty as wire::Zero>::ZERO),
+                _ => quote!(<#ty as wire::__private::Zero>::ZERO),
             };
             prepare = quote!(let #name: &#ty = &#value;);
         } else if self.when.is_some() {

@@ -5,14 +5,15 @@ use std::fmt;
 /// A decimal number, exactly as the meter counts it: `units` times ten to the `exponent`.
 ///
 /// Two are equal if they have the same digits, so 1.0 differs from 1.00.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Decimal {
     units: i64,
     exponent: i8,
 }
 
 impl Decimal {
-    pub(crate) const fn new(units: i64, exponent: i8) -> Self {
+    /// `units` times ten to the `exponent`.
+    pub const fn new(units: i64, exponent: i8) -> Self {
         Self { units, exponent }
     }
 

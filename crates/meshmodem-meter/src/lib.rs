@@ -6,14 +6,18 @@
 //! The layouts are those of public ECHONET Lite implementations, not of the consortium's documents.
 //!
 //! ```
-//! use meshmodem_core::{MeshModem, Result};
-//! use meshmodem_meter::Meter;
-//!
-//! async fn power(modem: &dyn MeshModem) -> Result<Option<i32>> {
-//!     let mut meter = Meter::bind(modem).await?;
-//!     modem.connect().await?;
-//!     Ok(meter.read().await?.power_w)
-//! }
+//! # #[tokio::main(flavor = "current_thread", start_paused = true)]
+//! # async fn main() -> meshmodem::Result<()> {
+//! let config = meshmodem::Config::parse(r#"
+//!     modem = "j11+sim:"      # or "j11:///dev/ttyUSB0"
+//!     credentials.route_b_id = "00112233445566778899AABBCCDDEEFF"
+//!     credentials.route_b_password = "0123456789AB"
+//! "#)?;
+//! let modem = meshmodem::open(&config).await?;
+//! let mut meter = meshmodem_meter::Meter::bind(modem.clone()).await?;
+//! modem.connect().await?;
+//! assert_eq!(meter.read().await?.power_w, Some(500));
+//! # Ok(()) }
 //! ```
 
 mod decimal;

@@ -1,6 +1,7 @@
 //! Asking the meter, over a link that loses replies.
 
 use std::net::Ipv6Addr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use meshmodem_core::{Error, ErrorKind, MeshModem, Result, State, UdpSocket};
@@ -13,20 +14,20 @@ const WAITS: [u64; 4] = [5, 10, 20, 25];
 
 /// The smart meter whose network a modem joins.
 #[derive(Debug)]
-pub struct Meter<'a> {
-    modem: &'a dyn MeshModem,
+pub struct Meter {
+    modem: Arc<dyn MeshModem>,
     socket: UdpSocket,
     transaction: u16,
     /// The unit and coefficient, and the meter that gave them.
     scale: Option<(Ipv6Addr, Scale)>,
 }
 
-impl<'a> Meter<'a> {
+impl Meter {
     /// Binds ECHONET Lite's port. The modem may connect before or afterwards.
-    pub async fn bind(modem: &'a dyn MeshModem) -> Result<Self> {
+    pub async fn bind(modem: Arc<dyn MeshModem>) -> Result<Self> {
         Ok(Self {
-            modem,
             socket: modem.bind(PORT).await?,
+            modem,
             transaction: 0,
             scale: None,
         })

@@ -62,7 +62,7 @@ impl Scale {
 }
 
 /// A time on the meter's own clock, which keeps Japanese time. It prints as `2026-01-31T14:30:00`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MeterTime {
     /// The year.
     pub year: u16,
@@ -126,7 +126,7 @@ impl HalfHourTotal {
 }
 
 /// What a meter shows at one moment.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Reading {
     /// The power in watts, negative when exporting.

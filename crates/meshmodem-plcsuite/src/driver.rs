@@ -14,6 +14,7 @@ use crate::wire::{GetSystemInfoRequest, Wire};
 
 /// The driver for plcSUITE's G3 firmware, behind `plcsuite:` URLs.
 #[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct PlcSuite;
 
 #[async_trait]

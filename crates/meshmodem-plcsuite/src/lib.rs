@@ -1,24 +1,20 @@
 //! Driver for TI plcSUITE power-line modems. Nothing here has run on hardware.
 //!
-//! Applications open a G3 modem through the `meshmodem` crate, with a `plcsuite:` URL. `Client`
-//! has the rest of the protocol: PRIME, FLEX and PLC-Lite, alarms, firmware and blobs.
+//! Applications open a `plcsuite:` URL through the `meshmodem` crate. `Client` has the rest
+//! of the protocol: PRIME, FLEX and PLC-Lite, alarms, firmware and blobs.
+//! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```
-//! # #[cfg(feature = "driver")]
-//! # mod example {
-//! use meshmodem_core::Result;
-//! use meshmodem_link::{Options, Port};
-//! use meshmodem_plcsuite::{Client, wire::Lsap};
+//! use meshmodem_plcsuite::wire::{Dialect, NetworkStartConfirm, Status, Wire};
+//! use meshmodem_wire::{Decoder, parse_hex};
 //!
-//! async fn greet_base_node(port: Port) -> Result<()> {
-//!     let prime = Client::open(port, Options::default()).await?;
-//!     let session = prime.attach(b"METER-1").await?;
-//!     prime.send_llc(Lsap(1), (session.base, Lsap(1)), b"hello").await
-//! }
-//! # }
+//! let (line, mut packets) = (parse_hex("0800 0600 652f 6de4 8500")?, Vec::new());
+//! let mut decoder = Decoder::<Wire>::new(Dialect::default());
+//! decoder.push(&line, |found| packets.extend(found.map(|found| found.packet)));
+//! let reply = packets[0].get::<NetworkStartConfirm>();
+//! assert_eq!(reply.map(|reply| reply.status), Some(Status(0x85)));
+//! # Ok::<(), meshmodem_wire::ParseError>(())
 //! ```
-//!
-//! Without the `driver` feature only [`wire`] remains, which needs no `std`.
 
 #![cfg_attr(not(feature = "driver"), no_std)]
 

@@ -1,5 +1,6 @@
 //! What can be made to go wrong, and its names on the command line.
 
+use std::mem::discriminant;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -52,16 +53,27 @@ pub enum Fault {
     Strangers {
         /// How many try at once.
         count: u16,
-        /// Whether they know the key.
+        /// Whether they know the key. On the radio, where passwords go by address, none does.
         right_key: bool,
     },
+}
+
+impl Fault {
+    /// A fault has one rate, whatever its time. Strangers of different kinds can come side by side.
+    pub(crate) fn is_replaced_by(self, other: Self) -> bool {
+        match self {
+            Self::Strangers { .. } => self == other,
+            _ => discriminant(&self) == discriminant(&other),
+        }
+    }
 }
 
 const fn strangers(count: u16, right_key: bool) -> Fault {
     Fault::Strangers { count, right_key }
 }
 
-/// Each name, what it means, and its rate where none is given.
+/// Each name, what it means, and its rate where none is given. [`Fault::Fatal`] has none, since
+/// a command line has no reset pin with which to end it.
 const NAMES: &[(&str, Fault, f64)] = &[
     ("split", Fault::Split, 1.0),
     ("byte-at-a-time", Fault::ByteAtATime, 1.0),

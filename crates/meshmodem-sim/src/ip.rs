@@ -4,9 +4,6 @@ use std::net::Ipv6Addr;
 
 use etherparse::{Icmpv6Type, NetSlice, SlicedPacket, TransportSlice};
 
-/// Every node of the link.
-pub(crate) const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
-
 /// What precedes the payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Header {
@@ -33,6 +30,20 @@ pub(crate) enum Flaw {
 }
 
 impl Datagram {
+    /// What a stranger sends to the coordinator; see [`Fault::Strangers`](crate::Fault::Strangers).
+    pub(crate) fn of_stranger(source: Ipv6Addr, destination: Ipv6Addr) -> Self {
+        const PORT: u16 = 61616;
+        Self {
+            source,
+            destination,
+            header: Header::Udp {
+                from: PORT,
+                to: PORT,
+            },
+            payload: b"stranger".to_vec(),
+        }
+    }
+
     /// Checks lengths and checksums.
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self, Flaw> {
         let packet = SlicedPacket::from_ip(bytes).map_err(|_| Flaw::Ip)?;

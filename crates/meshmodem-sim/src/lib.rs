@@ -45,7 +45,8 @@ mod stream;
 mod usi;
 
 pub use fault::{Fault, FaultError, FaultRate};
-pub use meshmodem_wire::{Eui64, Lqi};
+pub use hostless::Coordinator;
+pub use meshmodem_core::{Channel, Config, Eui64, Lqi};
 pub use meter::{Meter, MeterOptions, MeterValues};
 pub use model::{Model, ModemOptions, UnknownModel};
 pub use modem::{Modem, Stats};

@@ -98,12 +98,12 @@ pub struct ModemOptions {
 }
 
 impl ModemOptions {
-    /// The modem starts from power-on, and so has to boot.
+    /// Whether the modem starts from power-on, and so has to boot.
     ///
     /// Such a CPX3 has no flash: it asks its host for firmware after every power-up and reset.
     #[must_use]
-    pub const fn cold(mut self) -> Self {
-        self.cold = true;
+    pub const fn cold(mut self, cold: bool) -> Self {
+        self.cold = cold;
         self
     }
 

@@ -73,6 +73,12 @@ impl Modem {
         })
     }
 
+    #[cfg(unix)]
+    pub(crate) fn is_connected(&self) -> bool {
+        self.runtime
+            .with(|state| !state.stopped && state.world.env.node(self.node).line.has_host())
+    }
+
     /// Pulls out the serial adapter: the host is hung up on and cannot connect. The modem runs on.
     pub fn unplug(&self) {
         self.with(|world, node| {
@@ -88,6 +94,7 @@ impl Modem {
     }
 
     /// Cuts its power. It forgets all that is not in flash, and the port stays open but silent.
+    /// What it has sent already, however late, still arrives.
     pub fn power_off(&self) {
         self.with(World::power_off);
     }

@@ -4,13 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use meshmodem_core::Config;
-use meshmodem_wire::{Eui64, Key, Lqi};
+use meshmodem_wire::{Eui64, Lqi};
 use tokio::task::JoinHandle;
 
 use crate::engine::{Start, World};
-use crate::hostless::{self, Echo};
+use crate::hostless::Echo;
 use crate::runtime::Runtime;
-use crate::{Model, Modem, ModemOptions};
+use crate::{Coordinator, Meter, MeterOptions, Model, Modem, ModemOptions};
 
 /// Sets up a [`Simulator`].
 #[derive(Clone, Debug, Default)]
@@ -105,17 +105,15 @@ impl Simulator {
     }
 
     /// Adds a smart meter, on the radio and on the power line.
-    pub fn add_meter(&self, options: &crate::MeterOptions) -> crate::Meter {
-        crate::Meter::add(&self.runtime, options)
+    pub fn add_meter(&self, options: &MeterOptions) -> Meter {
+        Meter::add(&self.runtime, options)
     }
 
     /// Adds a network for a device of this configuration to join, on both media: it has the same
     /// keys, band, channel and PAN id, and its coordinator echoes UDP on every port.
-    pub fn add_echo_network(&self, config: &Config) {
-        self.runtime.with(|state| {
-            let unknown = Key::new(state.world.env.rng.u128(..).to_be_bytes());
-            hostless::add(&mut state.world, Arc::new(Echo::new(config, unknown)));
-        });
+    pub fn add_echo_network(&self, config: &Config) -> Coordinator {
+        let unknown = self.runtime.with(|state| state.world.env.random_key());
+        Coordinator::add(&self.runtime, Arc::new(Echo::new(config, unknown)))
     }
 
     /// Sets how well two modems hear each other, or with `None` that they do not.

@@ -16,6 +16,7 @@ const SERIAL_BUFFER: &str = "serial_buffer";
 
 /// The driver for `usi:` URLs. Its own key is `serial_buffer`; see [`SerialBuffer`].
 #[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct Usi;
 
 fn settings(config: &Config) -> Result<(SerialBuffer, Setup)> {

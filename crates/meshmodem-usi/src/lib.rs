@@ -1,23 +1,19 @@
-//! Driver for Microchip G3-PLC modems over the USI serial protocol.
+//! Driver for Microchip G3-PLC modems, over USI. Nothing here has run on hardware.
 //!
-//! Applications open a `usi:` URL through the `meshmodem` crate. The client has every ADP, LBP and
-//! MAC message, and [`wire`] alone remains without the `driver` feature.
+//! Applications open a `usi:` URL through the `meshmodem` crate. `Client` has every
+//! ADP, LBP and MAC message.
+//! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```
-//! # #[cfg(feature = "driver")]
-//! # async fn scan() -> meshmodem_core::Result<()> {
-//! use meshmodem_link::{Options, Port};
-//! use meshmodem_usi::wire::{AdpInitializeRequest, Band};
-//! use meshmodem_usi::{Client, SerialBuffer};
+//! use meshmodem_usi::wire::{AdpJoinConfirm, Wire};
+//! use meshmodem_wire::{Decoder, parse_hex};
 //!
-//! let port = Port::tcp("127.0.0.1:4000").await?;
-//! let client = Client::open(port, SerialBuffer::STOCK, Options::default()).await?;
-//! client.request(AdpInitializeRequest { band: Band::FCC, coordinator: false }).await?;
-//! for beacon in client.discover(15).await? {
-//!     println!("PAN {} through {}", beacon.pan_id, beacon.lba);
-//! }
-//! # Ok(())
-//! # }
+//! let (line, mut packets) = (parse_hex("7e 01a5 23 00 3c4d 4a7c 73ec 7e")?, Vec::new());
+//! let mut decoder = Decoder::<Wire>::new(());
+//! decoder.push(&line, |found| packets.extend(found.map(|found| found.packet)));
+//! let reply = packets[0].get::<AdpJoinConfirm>();
+//! assert_eq!(reply.map(|reply| reply.pan_id.0), Some(0x4a7c));
+//! # Ok::<(), meshmodem_wire::ParseError>(())
 //! ```
 
 #![cfg_attr(not(feature = "driver"), no_std)]

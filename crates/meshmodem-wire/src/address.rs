@@ -1,13 +1,13 @@
 //! Addresses, keys and link quality, as IEEE 802.15.4 networks have them.
 
-use alloc::string::{String, ToString};
-use alloc::vec::Vec;
+use alloc::string::ToString;
 use core::fmt;
 use core::net::Ipv6Addr;
 use core::str::FromStr;
 
-use zeroize::{Zeroize, Zeroizing};
+use zeroize::Zeroize;
 
+use crate::text::{ParseError, parse_array};
 use crate::{Blank, CodecError, Field, Hidden, Inspect, Reader, Value, Writer};
 
 crate::codes! {
@@ -32,59 +32,6 @@ impl ShortAddress {
 crate::numbers! {
     /// A link quality indicator, from 0 (worst) to 255.
     pub struct Lqi(u8);
-}
-
-/// Text is not the hexadecimal value that was expected. It never repeats the text, which may be a key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ParseError {
-    /// A character is neither a digit nor a separator.
-    #[error("character {0} is not a hexadecimal digit")]
-    Character(usize),
-    /// The digits do not make whole bytes.
-    #[error("it has {0} hexadecimal digits, which do not make whole bytes")]
-    Odd(usize),
-    /// There are too many or too few digits.
-    #[error("it has {found} hexadecimal digits, but needs {needed}")]
-    Length {
-        /// How many there are.
-        found: usize,
-        /// How many there must be.
-        needed: usize,
-    },
-}
-
-fn hex_digits(text: &str) -> Result<Zeroizing<String>, ParseError> {
-    let text = text.trim();
-    let skip = if matches!(text.get(..2), Some("0x" | "0X")) {
-        2
-    } else {
-        0
-    };
-    let mut digits = Zeroizing::new(String::with_capacity(text.len()));
-    for (at, character) in text.chars().enumerate().skip(skip) {
-        if character.is_ascii_hexdigit() {
-            digits.push(character);
-        } else if !character.is_whitespace() && !matches!(character, ':' | '-') {
-            return Err(ParseError::Character(at + 1));
-        }
-    }
-    Ok(digits)
-}
-
-/// Reads bytes written in hexadecimal, in either case, with or without `0x`, spaces, colons and hyphens.
-pub fn parse_hex(text: &str) -> Result<Vec<u8>, ParseError> {
-    let digits = hex_digits(text)?;
-    hex::decode(&*digits).map_err(|_| ParseError::Odd(digits.len()))
-}
-
-fn parse_array<const N: usize>(text: &str) -> Result<[u8; N], ParseError> {
-    let (digits, mut bytes) = (hex_digits(text)?, [0; N]);
-    hex::decode_to_slice(&*digits, &mut bytes).map_err(|_| ParseError::Length {
-        found: digits.len(),
-        needed: 2 * N,
-    })?;
-    Ok(bytes)
 }
 
 /// A modem's 64-bit extended address, in written order.
@@ -209,6 +156,8 @@ impl Inspect for Key {
 
 #[cfg(feature = "serde")]
 mod serde_impls {
+    use alloc::string::String;
+
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 

@@ -17,6 +17,7 @@ pub enum ByteOrder {
 
 /// How much of a value [`Inspect::blank`] overwrites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Blank {
     /// Keys, passwords and undecoded bytes.
     Secrets,

@@ -2,7 +2,8 @@
 //! tables and streaming framers. There is no I/O and no clock here, and no `std`.
 //!
 //! A vendor's table becomes a declaration, and the declaration gives the encoder, the decoder,
-//! a `Debug` that hides secrets and the [`Value`] tree behind JSON output.
+//! a `Debug` that hides secrets and the [`Value`] tree behind JSON output. A crate that
+//! uses [`macro@record`] or [`macro@message`] must depend on this one by name.
 //!
 //! ```
 //! use meshmodem_wire::{ByteOrder, PanId, from_bytes, record};
@@ -38,18 +39,20 @@ mod message_set;
 mod protocol;
 mod reader;
 mod support;
+mod text;
 mod value;
 mod writer;
 
-pub use address::{Eui64, Key, Lqi, PanId, ParseError, ShortAddress, parse_hex};
+pub use address::{Eui64, Key, Lqi, PanId, ShortAddress};
 pub use decoder::{Decoded, Decoder};
 pub use error::CodecError;
-pub use field::{Bits, Blank, ByteOrder, Field, Inspect, Zero, from_bytes, to_bytes};
+pub use field::{Bits, Blank, ByteOrder, Field, Inspect, from_bytes, to_bytes};
 pub use protocol::{
     Declaration, Declared, Direction, Envelope, Member, MessageSet, Mode, PROMPT, Packet, Protocol,
     Request, Unknown,
 };
 pub use reader::Reader;
+pub use text::{ParseError, parse_hex, parse_integer};
 pub use value::{Hidden, Value};
 pub use writer::Writer;
 
@@ -99,13 +102,15 @@ pub use meshmodem_macros::message;
 /// # Choices
 ///
 /// `#[record(tag = u16)]` reads a tag, and `length = u16` a byte count behind it. The first
-/// variant whose `#[wire(tag = ..., when = ...)]` holds is taken. A variant holds one value or
-/// none. A last variant of two values, the tag and a `Vec<u8>`, keeps what no other takes; with
-/// a `length`, that includes a body which does not fit its layout exactly.
+/// variant whose `#[wire(tag = ..., when = ...)]` holds is taken; `when` sees `dialect` and
+/// `reader`, whose [`remaining`](Reader::remaining) tells layouts apart by length. A variant holds
+/// one value or none. A last variant of two values, the tag and a `Vec<u8>`, keeps what no other
+/// takes; with a `length`, that includes a body which does not fit its layout exactly.
 pub use meshmodem_macros::record;
 
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::field::Zero;
     pub use crate::support::*;
     pub use {alloc::vec::Vec, bitflags};
 }

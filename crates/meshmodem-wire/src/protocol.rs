@@ -110,7 +110,7 @@ impl<P: Protocol> Declaration<P> {
     }
 }
 
-/// A type declared with [`macro@crate::message`].
+/// A message of a protocol. Only [`macro@crate::message`] implements it.
 pub trait Declared:
     Field<<Self::Protocol as Protocol>::Dialect> + Inspect + Send + 'static
 {
@@ -123,7 +123,7 @@ pub trait Declared:
     fn applies(dialect: &<Self::Protocol as Protocol>::Dialect, payload: &[u8]) -> bool;
 }
 
-/// A message as a variant of its protocol's set.
+/// A message as a variant of its protocol's set. Only [`message_set!`](crate::message_set) implements it.
 pub trait Member: Declared + Into<<Self::Protocol as Protocol>::Message> {
     /// The message, if it is of this type.
     fn peek(message: &<Self::Protocol as Protocol>::Message) -> Option<&Self>;
@@ -132,7 +132,7 @@ pub trait Member: Declared + Into<<Self::Protocol as Protocol>::Message> {
     fn take(message: <Self::Protocol as Protocol>::Message) -> Option<Self>;
 }
 
-/// A message that the modem answers.
+/// A message that the modem answers. Only [`macro@crate::message`] implements it.
 pub trait Request: Member {
     /// The answer.
     type Reply: Member<Protocol = Self::Protocol>;
@@ -144,7 +144,7 @@ pub trait Request: Member {
     fn is_answered_by(&self, reply: &Self::Reply) -> bool;
 }
 
-/// The enum of all of a protocol's messages.
+/// The enum of all of a protocol's messages. Only [`message_set!`](crate::message_set) implements it.
 pub trait MessageSet<P: Protocol>: Clone + Debug + Eq + Inspect + Send + Sync {
     /// Every declared message, in the order in which decoding tries them.
     const ALL: &'static [Declaration<P>];
@@ -193,6 +193,7 @@ impl<P: Protocol> Debug for Unknown<P> {
 
 /// One frame, decoded.
 #[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Packet<P: Protocol> {
     /// The header's fields beside the id.
     pub header: P::Header,

@@ -76,12 +76,14 @@ impl<'a> Reader<'a> {
     }
 
     /// A reader of the bytes behind a length of type `N`.
+    #[doc(hidden)]
     pub fn section<N: Field<()> + TryInto<usize>>(&mut self) -> Result<Self, CodecError> {
         let length = self.count::<N>()?;
         Ok(Self::new(self.take(length)?, self.order))
     }
 
     /// Runs `read` on the next `size` bytes, and skips what it leaves of them.
+    #[doc(hidden)]
     pub fn within<T>(
         &mut self,
         size: usize,
@@ -91,6 +93,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Runs `read` with another byte order.
+    #[doc(hidden)]
     pub fn ordered<T>(&mut self, order: ByteOrder, read: impl FnOnce(&mut Self) -> T) -> T {
         let outer = core::mem::replace(&mut self.order, order);
         let result = read(self);
@@ -99,6 +102,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A `T` if that is exactly what is left. Otherwise nothing is consumed.
+    #[doc(hidden)]
     pub fn exactly<T: Field<D>, D>(&mut self, dialect: &D) -> Option<T> {
         let mut trial = self.clone();
         let value = T::read(&mut trial, dialect).ok()?;

@@ -64,6 +64,7 @@ impl<'a> Writer<'a> {
     }
 
     /// A list whose count other fields have fixed.
+    #[doc(hidden)]
     pub fn counted<T: Field<D>, D>(&mut self, items: &[T], count: usize, dialect: &D) -> Written {
         if items.len() != count {
             return Err(CodecError::invalid(
@@ -74,6 +75,7 @@ impl<'a> Writer<'a> {
     }
 
     /// What `write` appends, behind its length as an `N`.
+    #[doc(hidden)]
     pub fn section<N: Field<()> + TryFrom<usize>>(
         &mut self,
         write: impl FnOnce(&mut Writer<'_>) -> Written,
@@ -84,6 +86,7 @@ impl<'a> Writer<'a> {
     }
 
     /// What `write` appends, filled up with zeros to at least `size` bytes.
+    #[doc(hidden)]
     pub fn padded(&mut self, size: usize, write: impl FnOnce(&mut Self) -> Written) -> Written {
         let end = self.out.len().saturating_add(size);
         write(self)?;
@@ -92,6 +95,7 @@ impl<'a> Writer<'a> {
     }
 
     /// What `write` appends, filled up with zeros to exactly `size` bytes.
+    #[doc(hidden)]
     pub fn within(&mut self, size: usize, write: impl FnOnce(&mut Self) -> Written) -> Written {
         let start = self.out.len();
         self.padded(size, write)?;
@@ -102,6 +106,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Runs `write` with another byte order.
+    #[doc(hidden)]
     pub fn ordered<T>(&mut self, order: ByteOrder, write: impl FnOnce(&mut Self) -> T) -> T {
         let outer = core::mem::replace(&mut self.order, order);
         let result = write(self);

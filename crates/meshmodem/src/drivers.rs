@@ -11,11 +11,11 @@ pub(crate) const AUTO: &str = "auto";
 /// Each vendor's feature, which is also its name, its driver and its configuration keys. The keys
 /// stand here too, so that a file written for all vendors serves a build with only some.
 macro_rules! vendors {
-    ($($feature:literal => $driver:path, $keys:expr;)*) => {
+    ($($feature:literal => $driver:ty, $keys:expr;)*) => {
         const VENDORS: &[(&str, &[&str])] = &[$(($feature, &$keys)),*];
 
         fn built_in() -> Vec<Arc<dyn Driver>> {
-            vec![$(#[cfg(feature = $feature)] Arc::new($driver),)*]
+            vec![$(#[cfg(feature = $feature)] Arc::new(<$driver>::default()),)*]
         }
     };
 }

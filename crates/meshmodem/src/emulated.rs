@@ -29,12 +29,12 @@ pub(crate) fn private_world(config: &Config) -> Result<Source> {
     let simulator = Simulator::builder().speed(SPEED).start();
     let modem = simulator.add(model);
     if let Some(RouteB { id, password, .. }) = config.route_b()? {
-        let meter = MeterOptions::new(id.expose(), password.expose());
+        let meter = MeterOptions::new(id.expose(), password.expose())?;
         simulator.add_meter(
             &config
                 .channel
                 .iter()
-                .fold(meter, |meter, channel| meter.channel(channel.0)),
+                .fold(meter, |meter, channel| meter.channel(*channel)),
         );
     }
     if config.role != Role::Coordinator {

@@ -21,6 +21,14 @@
 //!
 //! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. `sim` adds the emulator. All
 //! are on by default.
+//!
+//! | To | See |
+//! |---|---|
+//! | Read and write settings as their own types | [`attributes`], and `read` and `write` on [`MeshModem`] |
+//! | Bring a store, a port or a capture | [`Opener`] |
+//! | Test without hardware | `sim` |
+//! | Use what only one vendor has | `client` on [`MeshModem`], and that vendor's module |
+//! | Add a vendor | [`driver`], [`link`] and [`wire`] |
 
 mod drivers;
 #[cfg(feature = "sim")]
@@ -32,7 +40,14 @@ mod source;
 
 use std::sync::Arc;
 
-pub use meshmodem_core::*;
+pub use meshmodem_core::{
+    ALL_NODES, Access, Attribute, AttributeRef, Capabilities, Channel, ChannelEnergy, Config,
+    Counters, Datagram, Delivery, Departure, Effort, Error, ErrorKind, Eui64, Event, Events, Hop,
+    Info, Key, Kind, Layer, LinkQuality, Lqi, MAX_PAYLOAD, Membership, MeshModem, Named, Network,
+    Notification, PanId, Password, Peer, PeerInfo, Ping, Pong, RawSocket, Rejection, Result, Role,
+    Scan, Selector, ShortAddress, Start, State, Typed, UdpSocket, Value, VendorStatus, async_trait,
+    config, driver, state,
+};
 #[cfg(feature = "cpx3")]
 pub use meshmodem_cpx3 as cpx3;
 pub use meshmodem_g3::attributes;

@@ -119,7 +119,7 @@ async fn run<P: Vendor>(input: &[u8]) -> Option<()> {
     let model = first.pick(&models::<P>());
     let (role, variant) = (first.pick(ROLES), first.pick(VARIANTS));
     let options = match variant {
-        Variant::Cold => ModemOptions::default().cold(),
+        Variant::Cold => ModemOptions::default().cold(true),
         _ => ModemOptions::default(),
     };
     let simulator = Simulator::start();

@@ -33,7 +33,7 @@ fn configure(config: &mut Config, bytes: &[u8]) -> NamedTempFile {
 }
 
 fn cold(bench: &Bench, name: &str) -> Station {
-    let options = ModemOptions::default().cold();
+    let options = ModemOptions::default().cold(true);
     Station::new(
         bench.simulator.add_with(model(name), &options),
         Role::Device,
@@ -124,7 +124,7 @@ fn a_bad_file_or_key_is_refused_before_the_port_is_opened() {
     let refusal = |query: &str, bytes: &[u8]| {
         let mut config = Config::new(&format!("cpx3:///dev/none?{query}")).unwrap();
         let _file = configure(&mut config, bytes);
-        let error = Cpx3.validate(&config).unwrap_err();
+        let error = Cpx3::default().validate(&config).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::InvalidConfig);
         error.to_string()
     };

@@ -103,10 +103,7 @@ async fn a_device_joins_a_route_b_meter_with_its_identities() {
     let bench = Bench::start();
     let (meter, mut device) = bench.stations("cpx3", "cpx3");
     let mut settings = Settings::new(G3Mode::EAP, BandPlan::ARIB, meter.sim.eui64());
-    settings.route_b = Some(RouteB {
-        device: identity("HEMS"),
-        meter: identity("SM"),
-    });
+    settings.route_b = Some(RouteB::new(identity("HEMS"), identity("SM")));
     let meter = bare_client(&meter.sim, G3Mode::EAP).await;
     meter.set_up(&settings).await.unwrap();
     let (psk, gmk) = (Key::new([5; 16]), Key::new([6; 16]));

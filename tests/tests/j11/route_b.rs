@@ -15,7 +15,7 @@ const PASSWORD: &str = "0123456789AB";
 const ECHONET: u16 = 3610;
 
 fn household(bench: &Bench, adjust: fn(MeterOptions) -> MeterOptions) -> (Meter, Station) {
-    let meter = (bench.simulator).add_meter(&adjust(MeterOptions::new(ID, PASSWORD)));
+    let meter = (bench.simulator).add_meter(&adjust(MeterOptions::new(ID, PASSWORD).unwrap()));
     let mut station = bench.add(J11, Role::Device);
     let config = &mut station.config;
     (config.channel, config.pan_id, config.credentials.password) = (None, None, None);
@@ -47,7 +47,10 @@ async fn a_meter_is_joined_and_its_first_announcement_arrives() {
     let node = station.open().await;
     let socket = node.bind(ECHONET).await.unwrap();
     let network = soon(node.connect()).await.unwrap();
-    assert_eq!(network.coordinator, meter.eui64().link_local());
+    assert_eq!(
+        network.coordinator,
+        meter.coordinator().eui64().link_local()
+    );
     assert_eq!(network.channel, Some(Channel(9)));
     let announcement = timeout(MINUTE, socket.recv_from()).await.unwrap().unwrap();
     assert_eq!(
@@ -98,10 +101,10 @@ async fn a_connection_that_fails_at_first_is_tried_again() {
     let (meter, station) = household(&bench, |meter| meter);
     let node = station.open().await;
     let found = node.discover(Default::default()).await.unwrap();
-    meter.power_off();
+    meter.coordinator().power_off();
     let (joined, ()) = tokio::join!(node.join(&found[0]), async {
         sleep(SECOND).await;
-        meter.power_on();
+        meter.coordinator().power_on();
     });
     joined.unwrap();
     assert!(count(&station, "Initiate Route-B Operation.request") >= 2);
@@ -140,7 +143,7 @@ async fn other_calls_are_served_while_authentication_waits() {
         while client(&node).block_status(Block::ROUTE_B).await.unwrap().0 != 2 {
             sleep(SECOND / 100).await;
         }
-        meter.power_off();
+        meter.coordinator().power_off();
         sleep(MINUTE).await;
         assert_eq!(node.state(), State::Joining);
         let calls = async { (get(&node, "channel").await, node.bind(PORT).await.is_ok()) };
@@ -168,7 +171,7 @@ async fn recovery_outlasts_a_failed_renewal_and_a_change_of_channel() {
     cause(&node, Happening::FailNextRenewal);
     cause(&node, Happening::Renew);
     returns().await;
-    meter.set_channel(16);
+    meter.set_channel(meshmodem::Channel(16));
     returns().await;
     assert_eq!(node.membership().channel, Some(Channel(16)));
 }

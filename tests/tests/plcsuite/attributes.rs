@@ -18,7 +18,7 @@ async fn the_driver_knows_the_attributes_without_a_modem() {
     let bench = Bench::start();
     let device = bench.add("plcsuite", Role::Device).open().await;
     assert_eq!(
-        PlcSuite.catalogue().unwrap().attributes(),
+        PlcSuite::default().catalogue().unwrap().attributes(),
         device.attributes()
     );
 }

@@ -177,7 +177,7 @@ async fn another_pan_id_starts_afresh_with_the_attributes_that_were_set() {
 #[tokio::test(start_paused = true)]
 async fn a_modem_that_is_still_starting_is_waited_for() {
     let bench = Bench::start();
-    let cold = ModemOptions::default().cold();
+    let cold = ModemOptions::default().cold(true);
     let station = Station::new(
         bench.simulator.add_with(model("plcsuite"), &cold),
         Role::Device,

@@ -30,7 +30,7 @@ each_model!([j11 cpx3 usi]:
 );
 
 fn usual() -> MeterOptions {
-    MeterOptions::new(ID, PASSWORD)
+    MeterOptions::new(ID, PASSWORD).unwrap()
 }
 
 /// A meter, and a modem that is told nothing but the credentials.
@@ -85,8 +85,8 @@ impl House {
     }
 }
 
-async fn reader(node: &Node) -> Meter<'_> {
-    Meter::bind(&*node.modem).await.unwrap()
+async fn reader(node: &Node) -> Meter {
+    Meter::bind(node.modem.clone()).await.unwrap()
 }
 
 fn decimals(reading: &Reading) -> [Option<Decimal>; 4] {
@@ -238,7 +238,7 @@ async fn a_day_that_the_meter_lacks_is_refused(model: &str) {
 }
 
 async fn a_wrong_password_fails_authentication(model: &str) {
-    let house = House::new(model, MeterOptions::new(ID, "BA9876543210"));
+    let house = House::new(model, MeterOptions::new(ID, "BA9876543210").unwrap());
     let node = house.station.open().await;
     let error = soon(node.connect()).await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::AuthenticationFailed, "{error}");
@@ -253,7 +253,7 @@ async fn reading_goes_on_after_the_meter_moves_to_another_channel(model: &str) {
     let node = house.connect().await;
     let mut meter = reader(&node).await;
     meter.read().await.unwrap();
-    house.meter.set_channel(15);
+    house.meter.set_channel(meshmodem::Channel(15));
     let deadline = Instant::now() + house.station.config.keepalive + Duration::from_secs(300);
     let reading = loop {
         match meter.read().await {
@@ -268,7 +268,7 @@ async fn reading_goes_on_after_the_meter_moves_to_another_channel(model: &str) {
 #[cfg(feature = "j11")]
 #[tokio::test(start_paused = true)]
 async fn the_channel_is_remembered_and_found_again_after_it_changes() {
-    let house = House::new("j11", usual().channel(9));
+    let house = House::new("j11", usual().channel(meshmodem::Channel(9)));
     let channels_scanned = async || {
         house.assert_measures(&house.read().await);
         let requests = house.station.sim.take_requests();
@@ -276,7 +276,7 @@ async fn the_channel_is_remembered_and_found_again_after_it_changes() {
     };
     assert_eq!(channels_scanned().await, (4..=9).count());
     assert_eq!(channels_scanned().await, 1);
-    house.meter.set_channel(15);
+    house.meter.set_channel(meshmodem::Channel(15));
     assert_eq!(channels_scanned().await, (4..=15).count());
     assert_eq!(channels_scanned().await, 1);
 }

@@ -108,10 +108,10 @@ async fn route_b_credentials_join_a_meter_on_arib() {
         .await
         .unwrap();
     meter
-        .set(LBP_SERVER_IDENTITY, format!("SM{ID}").into_bytes())
+        .write(LBP_SERVER_IDENTITY, format!("SM{ID}").into_bytes())
         .await
         .unwrap();
-    meter.set(EAP_PSK, key.clone()).await.unwrap();
+    meter.write(EAP_PSK, key.clone()).await.unwrap();
 
     let mut station = bench.add(USI, Role::Device);
     let credentials = &mut station.config.credentials;

@@ -43,7 +43,7 @@ async fn a_cold_modem_opens_with_the_address_of_its_chip() {
     let bench = Bench::start();
     let modem = bench
         .simulator
-        .add_with(model(USI), &ModemOptions::default().cold());
+        .add_with(model(USI), &ModemOptions::default().cold(true));
     let mut station = Station::new(modem, Role::Device);
     station.config.eui64 = None;
     let info = station.open().await.info();
@@ -113,7 +113,7 @@ async fn a_scan_or_join_left_by_an_earlier_host_does_not_fail_ours() {
         coordinator.connect().await.unwrap();
         let earlier = started(&device.sim, false).await;
         let psk = device.config.credentials.psk.clone().unwrap();
-        earlier.set(EAP_PSK, psk).await.unwrap();
+        earlier.write(EAP_PSK, psk).await.unwrap();
         match is_scan {
             true => _ = timeout(MOMENT, earlier.discover(200)).await.unwrap_err(),
             false => _ = timeout(MOMENT, earlier.request(JOIN)).await.unwrap_err(),

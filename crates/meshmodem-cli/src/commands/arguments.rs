@@ -2,9 +2,9 @@
 
 use std::net::Ipv6Addr;
 use std::str::FromStr;
-use std::time::Duration;
 
 use meshmodem::Membership;
+pub use meshmodem_core::input::seconds;
 
 /// An address, or the word `coordinator`.
 #[derive(Clone, Copy, Debug)]
@@ -42,21 +42,7 @@ impl FromStr for Target {
 
 /// A number in decimal, or in hexadecimal after `0x`.
 pub fn number<T: TryFrom<i64>>(text: &str) -> Result<T, String> {
-    let number = match text.trim().split_at_checked(2) {
-        Some(("0x" | "0X", digits)) => i64::from_str_radix(digits, 16),
-        _ => text.trim().parse(),
-    };
-    let number = number.map_err(|_| "use a whole number, in decimal or after 0x")?;
+    let number =
+        meshmodem::wire::parse_integer(text).ok_or("use a whole number, in decimal or after 0x")?;
     T::try_from(number).map_err(|_| "the number is out of range".into())
-}
-
-/// A time in seconds.
-pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text
-        .parse()
-        .ok()
-        .filter(|&seconds: &f64| seconds <= 86_400.0);
-    seconds
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("use seconds, from 0 to 86400")
 }

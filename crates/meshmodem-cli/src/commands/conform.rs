@@ -6,18 +6,17 @@ use meshmodem::config::Transport;
 use meshmodem::link::capture::Capture;
 use meshmodem::sim::{Modem, Simulator};
 use meshmodem::state::MemoryStore;
-use meshmodem::{Config, Key, MeshModem, Opener, async_trait, driver, input};
+use meshmodem::{Config, MeshModem, Opener, async_trait};
 use meshmodem_conformance::{Outcome as Verdict, Rig, Scenario, Seat, scenarios};
+use meshmodem_core::input;
 use parking_lot::Mutex;
 use serde_json::json;
 use tempfile::NamedTempFile;
 
+use super::trial;
 use crate::app::App;
 use crate::failure::{Failure, Outcome};
 use crate::{output, progress};
-
-/// How much faster than real ones the modems of `+sim` URLs are.
-const SPEED: u32 = 200;
 
 /// Run the conformance suite on two modems
 ///
@@ -93,7 +92,7 @@ impl Bench<'_> {
                 self.config(seat)?,
             );
             config.role = seat.role();
-            let info = self.app.open_with(opener, &config).await?.info();
+            let info = self.app.open_uncaptured(opener, &config).await?.info();
             output::note(format_args!(
                 "{seat}: {}, firmware {}",
                 info.vendor, info.firmware
@@ -147,7 +146,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             .output
             .table(["SCENARIO", "CHECKS"], chosen.iter().map(row).collect());
     };
-    let simulator = Simulator::builder().speed(SPEED).start();
+    let simulator = trial::simulator();
     let bench = Bench {
         app,
         seats: seats([load(coordinator)?, load(device)?], &simulator)?,
@@ -224,16 +223,12 @@ fn seats(
         *a = a.take().or_else(|| b.clone()).or(default);
         *b = b.take().or_else(|| a.clone());
     }
-    let password = hex::encode(driver::random::<8>()?).parse()?;
-    share(
-        &mut a.credentials.psk,
-        &mut b.credentials.psk,
-        Some(Key::new(driver::random()?)),
-    );
+    let random = trial::random_credentials()?;
+    share(&mut a.credentials.psk, &mut b.credentials.psk, random.psk);
     share(
         &mut a.credentials.password,
         &mut b.credentials.password,
-        Some(password),
+        random.password,
     );
     share(&mut a.band, &mut b.band, None);
     share(&mut a.channel, &mut b.channel, None);

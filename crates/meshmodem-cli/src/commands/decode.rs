@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use meshmodem::Opener;
 use meshmodem::link::capture::Recording;
 use meshmodem::link::{Dissected, Dissector};
-use meshmodem_wire::framing::Damage;
+use meshmodem::wire::framing::Damage;
 use serde_json::json;
 
 use crate::app::App;

@@ -3,18 +3,17 @@ use std::path::Path;
 use std::time::Duration;
 
 use meshmodem::config::Transport;
-use meshmodem::sim::{Model, Modem, Simulator};
+use meshmodem::sim::{Model, Modem};
 use meshmodem::state::MemoryStore;
-use meshmodem::{Access, Config, Event, Key, Kind, MeshModem, Opener, Peer, Role, Scan, driver};
+use meshmodem::{Access, Config, Event, Kind, MeshModem, Opener, Peer, Role, Scan};
 use serde_json::json;
 
 use super::sim::serve;
+use super::trial;
 use crate::app::App;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 
-/// Emulated time runs this much faster, so that a scan of 15 seconds takes a moment.
-const SPEED: u32 = 200;
 const LIMIT_PER_VENDOR: Duration = Duration::from_secs(30);
 const PORT: u16 = 61616;
 
@@ -109,11 +108,10 @@ pub async fn run(app: &App, _: Args) -> Outcome {
 
 async fn show(app: &App, model: Model, folder: &Path) -> Outcome {
     let mut config = Config::new(&format!("{}+sim:", model.vendor()))?;
-    config.credentials.psk = Some(Key::new(driver::random()?));
-    config.credentials.password = Some(hex::encode(driver::random::<8>()?).parse()?);
+    config.credentials = trial::random_credentials()?;
     config.pan_id = Some(meshmodem::PanId(0x781d));
 
-    let simulator = Simulator::builder().speed(SPEED).start();
+    let simulator = trial::simulator();
     let open = async |role: Role| {
         let (modem, mut config) = (simulator.add(model), config.clone());
         (config.role, config.eui64) = (role, Some(modem.eui64()));

@@ -2,7 +2,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use meshmodem::plcsuite::wire::firmware::{Image, MAX_FILE_SIZE};
-use meshmodem::{Config, Opener, cpx3, input, link, plcsuite};
+use meshmodem::{Config, Opener, cpx3, link, plcsuite};
+use meshmodem_core::input;
 use serde_json::json;
 
 use crate::app::App;

@@ -51,7 +51,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     if !modem.info().capabilities.contains(Capabilities::ROUTE_B) {
         return Err(meshmodem::Error::unsupported("join a Route-B meter").into());
     }
-    let mut meter = Meter::bind(&*modem).await?;
+    let mut meter = Meter::bind(modem.clone()).await?;
     app::connect(
         &*modem,
         if args.is_endless() {

@@ -1,6 +1,7 @@
 //! The commands, a file each.
 
 mod arguments;
+mod trial;
 
 use crate::app::App;
 use crate::failure::Outcome;

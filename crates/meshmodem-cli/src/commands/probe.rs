@@ -40,7 +40,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
 }
 
 fn list(app: &App) -> Outcome {
-    let ports = meshmodem::link::candidates();
+    let ports = meshmodem::link::serial_ports();
     if ports.is_empty() {
         output::note("this machine has no serial port");
     }

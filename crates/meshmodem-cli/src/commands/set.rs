@@ -54,11 +54,9 @@ fn parse(wanted: &AttributeRef, attributes: &[Attribute], text: &str) -> Outcome
     };
     let value = match (kind, &*text.to_ascii_lowercase()) {
         (_, "none") => Ok(Value::Absent),
-        (Kind::Bool, "true" | "on" | "yes" | "1") => Ok(Value::Bool(true)),
-        (Kind::Bool, "false" | "off" | "no" | "0") => Ok(Value::Bool(false)),
-        (Kind::Bool, _) => Err("use true or false".into()),
+        (Kind::Bool, _) => meshmodem_core::input::switch(text).map(Value::Bool),
         (Kind::Integer, _) => arguments::number(text).map(Value::Integer),
-        (Kind::Bytes, _) => meshmodem_wire::parse_hex(text)
+        (Kind::Bytes, _) => meshmodem::wire::parse_hex(text)
             .map(Value::Bytes)
             .map_err(|error| error.to_string()),
         (Kind::Record, _) => (serde_json::from_str(text).ok().and_then(from_json))

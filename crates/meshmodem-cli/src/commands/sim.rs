@@ -101,11 +101,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
         .speed(args.speed)
         .paced(args.paced)
         .start();
-    let options = if args.cold {
-        ModemOptions::default().cold()
-    } else {
-        ModemOptions::default()
-    };
+    let options = ModemOptions::default().cold(args.cold);
     let modems: Vec<Modem> = args
         .modems
         .iter()
@@ -147,7 +143,7 @@ fn meter() -> Outcome<MeterOptions> {
     Ok(MeterOptions::new(
         route_b.id.expose(),
         route_b.password.expose(),
-    ))
+    )?)
 }
 
 /// Links the modem's port at `path`, for as long as the future exists. It ends only on an error.

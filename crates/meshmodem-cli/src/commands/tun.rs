@@ -245,9 +245,9 @@ mod linux {
         use super::*;
 
         fn passes(next_header: &str, body: &str) -> bool {
-            let body = meshmodem_wire::parse_hex(body).unwrap();
+            let body = meshmodem::wire::parse_hex(body).unwrap();
             let head = format!("60000000 {:04x} {next_header} ff {:064}", body.len(), 0);
-            is_worth_sending(&[meshmodem_wire::parse_hex(&head).unwrap(), body].concat())
+            is_worth_sending(&[meshmodem::wire::parse_hex(&head).unwrap(), body].concat())
         }
 
         #[test]

@@ -60,7 +60,8 @@ impl Credentials {
         Ok(())
     }
 
-    pub(super) fn set(&mut self, key: &str, text: &str) -> Result<()> {
+    /// Checks and sets the one that `key` names, as a line under `[credentials]` would.
+    pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
         let named = |error: Error| error.context(key);
         match key {
             "psk" => self.psk = Some(psk(text).map_err(named)?),

@@ -117,24 +117,14 @@ pub(super) fn choice<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T> {
 }
 
 pub(super) fn switch(text: &str) -> Result<bool> {
-    match &*text.to_ascii_lowercase() {
-        "true" | "on" | "yes" | "1" => Ok(true),
-        "false" | "off" | "no" | "0" => Ok(false),
-        _ => Err(Error::config(format!(
-            "{text:?} is not known: use true or false"
-        ))),
-    }
+    input::switch(text).map_err(|remedy| Error::config(format!("{text:?} is not known: {remedy}")))
 }
 
 pub(super) fn number<T>(text: &str, range: RangeInclusive<T>) -> Result<T>
 where
-    T: TryFrom<u64> + PartialOrd + std::fmt::Display,
+    T: TryFrom<i64> + PartialOrd + std::fmt::Display,
 {
-    let number = match text.split_at_checked(2) {
-        Some(("0x" | "0X", digits)) => u64::from_str_radix(digits, 16),
-        _ => text.parse(),
-    };
-    let number = number.ok().and_then(|number| T::try_from(number).ok());
+    let number = meshmodem_wire::parse_integer(text).and_then(|number| T::try_from(number).ok());
     number.filter(|number| range.contains(number)).ok_or_else(|| {
         let (least, greatest) = (range.start(), range.end());
         Error::config(format!(
@@ -144,13 +134,6 @@ where
 }
 
 pub(super) fn seconds(text: &str) -> Result<Duration> {
-    const A_DAY: f64 = 86_400.0;
-    let seconds = text.trim_end_matches('s').trim().parse::<f64>().ok();
-    (seconds.filter(|&seconds| seconds <= A_DAY))
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or_else(|| {
-            Error::config(format!(
-                "{text:?} is out of range: use seconds, from 0 to {A_DAY}"
-            ))
-        })
+    input::seconds(text)
+        .map_err(|remedy| Error::config(format!("{text:?} is out of range: {remedy}")))
 }

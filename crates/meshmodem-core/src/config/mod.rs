@@ -46,7 +46,7 @@ pub enum Band {
 }
 
 /// Whom a coordinator admits.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Admit {
     /// Only the configuration's peers, and those that the application admits.
@@ -169,6 +169,7 @@ impl Config {
     }
 
     /// Refuses a key that is neither one of this type's nor one of `driver_keys`.
+    #[doc(hidden)]
     pub fn check_keys(&self, driver_keys: &[&str]) -> Result<()> {
         match self.options.keys().find(|key| !driver_keys.contains(key)) {
             Some(key) => Err(keys::unknown(

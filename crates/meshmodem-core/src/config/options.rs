@@ -48,7 +48,7 @@ impl DriverOptions {
     /// A whole number in `range`.
     pub fn number<T>(&self, key: &str, range: RangeInclusive<T>) -> Result<Option<T>>
     where
-        T: TryFrom<u64> + PartialOrd + fmt::Display,
+        T: TryFrom<i64> + PartialOrd + fmt::Display,
     {
         self.read(key, |text| keys::number(text, range))
     }

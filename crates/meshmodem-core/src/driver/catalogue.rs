@@ -5,12 +5,15 @@ use std::sync::Arc;
 use meshmodem_wire::ByteOrder;
 use meshmodem_wire::attribute::Row;
 
+use crate::modem::typed;
 use crate::{
-    Access, Attribute, AttributeRef, Error, ErrorKind, Kind, Layer, Result, Selector, Value, input,
+    Access, Attribute, AttributeRef, Error, ErrorKind, Kind, Layer, Named, Result, Selector, Typed,
+    Value, input,
 };
 
 /// One attribute, or one entry of a table, as a vendor's messages name it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Register {
     /// The layer.
     pub layer: Layer,
@@ -18,6 +21,13 @@ pub struct Register {
     pub id: u32,
     /// The entry, and 0 outside tables.
     pub index: u16,
+}
+
+impl Register {
+    /// The attribute with this id, or the entry `index` of it.
+    pub const fn new(layer: Layer, id: u32, index: u16) -> Self {
+        Self { layer, id, index }
+    }
 }
 
 /// A modem's attributes as plain bytes.
@@ -77,6 +87,11 @@ impl Catalogue {
                 .map(|bytes| bytes.map_or(Value::Absent, |bytes| raw(bytes, row))),
         };
         value.map_err(|error| error.context(&wanted))
+    }
+
+    /// As [`Catalogue::get`], for an attribute as its own type.
+    pub async fn read<T: Typed>(&self, modem: &impl Registers, wanted: Named<T>) -> Result<T> {
+        typed(wanted, self.get(modem, wanted.into()).await?)
     }
 
     async fn entry(&self, modem: &impl Registers, row: &Row, register: Register) -> Result<Value> {

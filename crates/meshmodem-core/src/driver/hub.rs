@@ -10,6 +10,7 @@ use tokio::sync::{broadcast, watch};
 use super::sockets::Sockets;
 use super::{Carrier, Tally};
 use crate::queue::Queue;
+use crate::socket::check_size;
 use crate::{
     Datagram, Delivery, Departure, Error, ErrorKind, Event, Events, Membership, Ping, RawSocket,
     Result, State, UdpSocket,
@@ -82,6 +83,17 @@ impl Hub {
             .map_or(State::Down, |state| *state)
     }
 
+    /// Refuses a ping that the modem cannot send, and otherwise returns its membership.
+    pub fn check_ping(&self, ping: &Ping) -> Result<Membership> {
+        if ping.size == 0 || ping.to.is_unspecified() {
+            return Err(Error::argument(
+                "a ping needs an address, and a size of 1 at least",
+            ));
+        }
+        check_size("ping", ping.size, self.carrier()?.max_payload())?;
+        self.membership()
+    }
+
     /// Waits for the reply to a ping that has been sent, unless the modem goes down first.
     pub async fn await_pong<T, E>(
         &self,
@@ -113,6 +125,7 @@ impl Hub {
     }
 
     /// Replaces the error of a call whose driver was closed under it with the reason for that.
+    #[doc(hidden)]
     pub fn explain<T>(&self, outcome: Result<T>) -> Result<T> {
         outcome.map_err(|error| match error.kind() {
             ErrorKind::Closed => self.0.status.lock().outage.clone(),
@@ -121,6 +134,7 @@ impl Hub {
     }
 
     /// Whether [`Hub::close`] has been called.
+    #[doc(hidden)]
     pub fn is_closed(&self) -> bool {
         self.0.status.lock().events.is_none()
     }
@@ -138,6 +152,7 @@ impl Hub {
     }
 
     /// Why the modem left its last network, unless it was reset or lost since.
+    #[doc(hidden)]
     pub fn departure(&self) -> Option<Departure> {
         self.0.status.lock().departure
     }

@@ -3,6 +3,50 @@
 //! A driver is opened with a [`Context`], which outlives it: after a reset or a lost link,
 //! recovery closes the driver and opens another with the same one. What must carry over (events,
 //! sockets, admitted peers, stored state) therefore lives in the context and not in the driver.
+//!
+//! The driver moves the [`Hub`] from state to state, and the hub gives the application its events and
+//! sockets. Here is the data path of a modem whose network echoes:
+//!
+//! ```
+//! use std::net::{Ipv6Addr, SocketAddrV6};
+//! use std::sync::Arc;
+//!
+//! use meshmodem_core::driver::{Carrier, Context, Hub};
+//! use meshmodem_core::state::MemoryStore;
+//! use meshmodem_core::{Config, Datagram, Delivery, Membership, PanId, Result, async_trait};
+//!
+//! struct Echo(Hub);
+//!
+//! #[async_trait]
+//! impl Carrier for Echo {
+//!     fn max_payload(&self) -> usize {
+//!         100
+//!     }
+//!
+//!     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, data: &[u8]) -> Result<Delivery> {
+//!         self.0.deliver(Datagram::new(to, from, data.to_vec(), None));
+//!         Ok(Delivery::Confirmed)
+//!     }
+//!
+//!     async fn rebind(&self) -> Result<()> {
+//!         Ok(())
+//!     }
+//! }
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<()> {
+//! let store = Box::new(MemoryStore::default());
+//! let Context { hub, .. } = Context::new(Config::new("echo:port")?, store).await?;
+//! let carrier: Arc<dyn Carrier> = Arc::new(Echo(hub.clone()));
+//! hub.attach(Arc::downgrade(&carrier));
+//! let here = Ipv6Addr::LOCALHOST;
+//! hub.joining(async { Ok(Membership::new(PanId(1), here, here)) }).await?;
+//!
+//! let socket = hub.bind(0).await?;
+//! socket.send_to(b"hello", (here, 7)).await?;
+//! assert_eq!(socket.recv_from().await?.payload, b"hello");
+//! # Ok(()) }
+//! ```
 
 mod admission;
 mod catalogue;
@@ -68,6 +112,16 @@ impl Context {
         self.saved
             .commit(|stored| *stored.eui64.get_or_insert(eui64))
             .await
+    }
+
+    /// Does a driver's [`MeshModem::close`](crate::MeshModem::close), in which `release` lets go of the
+    /// port. The context stays open for the next driver.
+    pub async fn close_driver(&self, turn: &Turn, release: impl Future<Output = ()>) -> Result<()> {
+        self.hub.down(Error::closed());
+        release.await;
+        // A procedure under way fails now, and must be over before another driver has the hub.
+        drop(turn.take().await);
+        self.saved.flush().await
     }
 
     /// Refuses `action`, given as in "only a coordinator can `action`", in any other role.

@@ -38,7 +38,7 @@ struct Memory {
 
 impl Saved {
     /// Loads the state. One that cannot be read is reported and left as it is.
-    pub async fn load(store: Box<dyn Store>) -> Result<Self> {
+    pub(crate) async fn load(store: Box<dyn Store>) -> Result<Self> {
         let bytes = store.load().await.map_err(|error| error.to_string());
         let stored = bytes.and_then(|bytes| match bytes.map(zeroize::Zeroizing::new) {
             Some(bytes) => Stored::decode(&bytes),
@@ -107,6 +107,7 @@ impl Saved {
     }
 
     /// Stores what is left and lets go of the store, and with it of a file's lock.
+    #[doc(hidden)]
     pub async fn close(&self) -> Result<()> {
         let flushed = self.flush().await;
         self.0.store.lock().await.take();
@@ -117,20 +118,19 @@ impl Saved {
 impl Inner {
     async fn write(&self) -> Result<()> {
         let store = self.store.lock().await;
-        let bytes = {
+        let (store, bytes) = {
             let mut memory = self.memory.lock();
             if !memory.dirty {
                 return Ok(());
             }
-            store.as_ref().ok_or_else(Error::closed)?;
+            let store = store.as_ref().ok_or_else(Error::closed)?;
             let bytes = memory
                 .stored
                 .encode()
                 .map_err(|error| storage(error.to_string()))?;
             memory.dirty = false;
-            bytes
+            (store, bytes)
         };
-        let store = store.as_ref().ok_or_else(Error::closed)?;
         let outcome = store.save(&bytes).await;
         let mut memory = self.memory.lock();
         memory.failed = outcome.is_err();

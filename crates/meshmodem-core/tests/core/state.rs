@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use meshmodem_core::driver::{KeySlot, Saved};
+use meshmodem_core::driver::{Context, KeySlot, Saved};
 use meshmodem_core::state::FileStore;
 use meshmodem_core::{Config, ErrorKind, PanId, Result};
 
@@ -11,7 +11,8 @@ use meshmodem_core::{Config, ErrorKind, PanId, Result};
 const VERSION_1: &str = include_str!("state-1.json");
 
 async fn open(path: &Path) -> Result<Saved> {
-    Saved::load(Box::new(FileStore::open(path)?)).await
+    let store = Box::new(FileStore::open(path)?);
+    Ok(Context::new(Config::new("any:port")?, store).await?.saved)
 }
 
 #[tokio::test]

@@ -22,11 +22,7 @@ impl Client {
 
     /// Reads an attribute as its own type.
     pub async fn read<T: Typed>(&self, attribute: Named<T>) -> Result<T> {
-        T::from_value(self.get(attribute).await?).ok_or_else(|| {
-            let name = attribute.attribute().name;
-            let message = format!("{name} has no value there: give the index of an entry in use");
-            Error::new(ErrorKind::InvalidArgument, message)
-        })
+        self.catalogue().read(self, attribute).await
     }
 
     /// Writes an attribute as its own type.

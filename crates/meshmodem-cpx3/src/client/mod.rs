@@ -34,6 +34,22 @@ use crate::wire::{
 ///
 /// Clones share the port, and [`Client::on`] gives the other channel. Calls may overlap: each
 /// waits only for others of the same command on the same channel (section 2.2.2).
+///
+/// A procedure's `progress` is called with how much is done, and the total.
+///
+/// ```
+/// use meshmodem_core::Result;
+/// use meshmodem_cpx3::{Client, wire::InfoLayer};
+///
+/// async fn diagnose(client: &Client) -> Result<()> {
+///     for counter in client.statistics(InfoLayer::UMAC).await? {
+///         println!("{}: {}", counter.name.unwrap_or("reserved"), counter.value);
+///     }
+///     let mut sniffer = client.sniff().await?;
+///     println!("overheard {:?}", sniffer.recv().await?);
+///     sniffer.stop().await
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Client {
     shared: Arc<Shared>,

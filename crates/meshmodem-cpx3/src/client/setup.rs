@@ -23,11 +23,19 @@ const PAN_COORDINATOR: u8 = 1;
 
 /// The EAP identities of Japan's Route B (Table 2-7).
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct RouteB {
     /// The joining device's.
     pub device: ExtId,
     /// The meter's.
     pub meter: ExtId,
+}
+
+impl RouteB {
+    /// The identities of a device and of its meter.
+    pub fn new(device: ExtId, meter: ExtId) -> Self {
+        Self { device, meter }
+    }
 }
 
 /// What [`Client::set_up`] makes of a channel.

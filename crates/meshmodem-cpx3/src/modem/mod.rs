@@ -170,7 +170,7 @@ impl Backend for Modem {
     async fn initialize(&self, restart: Restart) -> Result<()> {
         match restart {
             Restart::IfNeeded => self.take_over().await,
-            Restart::Always => self.noticing_reset(self.restart().await).await,
+            _ => self.noticing_reset(self.restart().await).await,
         }
     }
 

@@ -8,8 +8,8 @@ use super::fields::Padded;
 use super::frame::UMAC;
 use super::status::confirms;
 use super::{
-    Address, Endpoint, Handle, MacAttributeId, PanDescriptor, QualityOfService, Security,
-    SecurityLevel, Status, timeouts,
+    Address, Endpoint, Handle, MacAttributeId, PanDescriptor, QualityOfService, Security, Status,
+    timeouts,
 };
 
 codes! {
@@ -111,7 +111,7 @@ pub struct McpsDataConfirm {
     _reserved: u8,
 }
 
-/// A MAC frame has arrived, or in promiscuous mode has been [overheard](Promiscuous).
+/// A MAC frame has arrived, or in promiscuous mode has been overheard (section 10.4).
 #[message(name = "MCPS-DATA.indication", section = "5.1.3", id = UMAC.indication(0x00))]
 pub struct McpsDataIndication {
     /// The sender.
@@ -144,29 +144,6 @@ pub struct McpsDataIndication {
     pub rssi_db: u8,
     #[wire(when = dialect.is_2022())]
     _reserved: u8,
-}
-
-/// What a channel with macPromiscuousMode set knows, which decides what it overhears (section
-/// 10.4).
-///
-/// It takes both from the other channel, if that is active.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Promiscuous {
-    /// Its network, or `BROADCAST` for none.
-    pub pan_id: PanId,
-    /// Whether it has that network's group key.
-    pub has_key: bool,
-}
-
-impl Promiscuous {
-    /// Whether the modem passes this frame to the host (Table 10-1).
-    pub fn reports(self, frame: &McpsDataIndication) -> bool {
-        let own = frame.dst.pan_id == self.pan_id;
-        match frame.security.level {
-            SecurityLevel::NONE => own || self.pan_id == PanId::BROADCAST,
-            _ => own && self.has_key,
-        }
-    }
 }
 
 /// Resets the MAC layer.

@@ -41,6 +41,7 @@ impl Profile {
 
 /// Whether [`Backend::initialize`] may leave the modem's stack running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Restart {
     /// A modem that is set up rightly and in no network stays as it is, with the attributes
     /// that an earlier process gave it. So may a coordinator whose keys a restart would lose.

@@ -157,8 +157,7 @@ impl<B: Backend> Node<B> {
     }
 
     pub(super) async fn ping(&self, ping: &Ping) -> Result<Pong> {
-        ping.check(self.profile.info.max_payload)?;
-        let source = self.hub().membership()?.address;
+        let source = self.hub().check_ping(ping)?.address;
         let payload: Vec<u8> = (b'a'..=b'z').cycle().take(ping.size).collect();
         let sequence = self.data.next_ping.fetch_add(1, Ordering::Relaxed);
         let (waiter, pong) = oneshot::channel();

@@ -176,13 +176,10 @@ impl<B: Backend> MeshModem for Modem<B> {
     }
 
     async fn close(&self) -> Result<()> {
-        self.0
-            .hub()
-            .down(Error::new(ErrorKind::Closed, "the modem has been closed"));
-        self.0.backend.close().await;
-        // A procedure under way fails now, and must be over before another driver has the hub.
-        drop(self.0.turn.take().await);
-        self.0.context.saved.flush().await
+        let node = &self.0;
+        node.context
+            .close_driver(&node.turn, node.backend.close())
+            .await
     }
 
     async fn check(&self) -> Result<()> {

@@ -46,17 +46,7 @@ impl<B: Backend> Node<B> {
     }
 
     pub(super) async fn read<T: Typed>(&self, attribute: Named<T>) -> Result<T> {
-        let value = self
-            .profile
-            .catalogue
-            .get(&self.backend, attribute.into())
-            .await?;
-        T::from_value(value).ok_or_else(|| {
-            Error::new(
-                ErrorKind::Protocol,
-                format!("the modem has no value for {}", attribute.attribute().name),
-            )
-        })
+        self.profile.catalogue.read(&self.backend, attribute).await
     }
 
     pub(super) async fn write<T: Typed>(&self, attribute: Named<T>, value: T) -> Result<()> {

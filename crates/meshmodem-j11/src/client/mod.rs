@@ -36,6 +36,20 @@ type Parameters<R> = <<R as Request>::Reply as Response>::Parameters;
 ///
 /// The module does one request at a time, so calls take turns. None keeps its turn while it waits
 /// for a notification. A procedure that is dropped leaves the module at the step it had reached.
+///
+/// A procedure's `progress` is called with how much is done, and the total.
+///
+/// ```
+/// use meshmodem_core::Result;
+/// use meshmodem_j11::Client;
+/// use meshmodem_j11::wire::{GetVersionRequest, Version};
+/// use meshmodem_link::{Options, Port};
+///
+/// async fn version(port: Port) -> Result<Version> {
+///     let client = Client::open(port, Options::default()).await?;
+///     client.request(GetVersionRequest).await
+/// }
+/// ```
 #[derive(Debug)]
 pub struct Client {
     pub(crate) link: Link<Wire>,

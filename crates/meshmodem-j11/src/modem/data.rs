@@ -67,8 +67,7 @@ impl Node {
     }
 
     pub(super) async fn ping(&self, ping: &Ping) -> Result<Pong> {
-        ping.check(self.info.max_payload)?;
-        self.hub().membership()?;
+        self.hub().check_ping(ping)?;
         let start = Instant::now();
         let mut pinging = self.call(self.client.send_ping(ping.to, ping.size)).await?;
         let reply = async {

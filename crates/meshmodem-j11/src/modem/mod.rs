@@ -16,9 +16,9 @@ use std::sync::Arc;
 
 use meshmodem_core::driver::{self, Context, detach};
 use meshmodem_core::{
-    Attribute, AttributeRef, ChannelEnergy, Counters, Departure, Error, ErrorKind, Eui64, Events,
-    Info, Membership, MeshModem, Network, Peer, PeerInfo, Ping, Pong, Result, Scan, Start, State,
-    UdpSocket, Value, async_trait,
+    Attribute, AttributeRef, ChannelEnergy, Counters, Departure, Eui64, Events, Info, Membership,
+    MeshModem, Network, Peer, PeerInfo, Ping, Pong, Result, Scan, Start, State, UdpSocket, Value,
+    async_trait,
 };
 
 use self::node::Node;
@@ -138,12 +138,11 @@ impl MeshModem for Modem {
 
     async fn close(&self) -> Result<()> {
         let node = &self.0;
-        (node.hub()).down(Error::new(ErrorKind::Closed, "the modem has been closed"));
-        node.keeper.stop();
-        node.client.close().await;
-        // What is under way fails at once, and must be over before another driver has the hub.
-        drop(node.turn.take().await);
-        node.context.saved.flush().await
+        let release = async {
+            node.keeper.stop();
+            node.client.close().await;
+        };
+        node.context.close_driver(&node.turn, release).await
     }
 
     async fn check(&self) -> Result<()> {

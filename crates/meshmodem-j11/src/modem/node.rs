@@ -76,7 +76,10 @@ impl Node {
         let mut info = Info::new(Wire::NAME, firmware, eui64, context.config.role);
         (info.capabilities, info.pan_id) = (CAPABILITIES, context.config.pan_id);
         Ok(Arc::new_cyclic(|node| Self {
-            catalogue: Catalogue::new(attributes::of(setup.mode, setup.han_sleep), Wire::ORDER),
+            catalogue: Catalogue::new(
+                attributes::rows_for(setup.mode, setup.han_sleep),
+                Wire::ORDER,
+            ),
             keeper: Keeper::new(node, setup.poll_interval),
             client,
             context,

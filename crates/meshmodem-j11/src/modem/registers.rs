@@ -56,7 +56,7 @@ fn unknown() -> Error {
 impl Node {
     /// The command that reads a register, and where the value lies in the response's parameters.
     fn locate(&self, register: Register) -> Result<(Id, Range<usize>)> {
-        let row = attributes::of(self.setup.mode, self.setup.han_sleep)
+        let row = attributes::rows_for(self.setup.mode, self.setup.han_sleep)
             .find(|row| (row.attribute.layer, row.attribute.id) == (register.layer, register.id))
             .ok_or_else(unknown)?;
         if register.index >= row.attribute.entries.unwrap_or(1) {

@@ -119,7 +119,7 @@ catalogue! {
 }
 
 /// Every attribute, of whichever operation mode.
-pub fn all() -> impl Iterator<Item = Row> {
+pub fn rows() -> impl Iterator<Item = Row> {
     let tables = [
         MODULE,
         PANA,
@@ -134,7 +134,7 @@ pub fn all() -> impl Iterator<Item = Row> {
 }
 
 /// The attributes that a module has with these initial settings (section 2.8).
-pub fn of(mode: OperationMode, han_sleep: bool) -> impl Iterator<Item = Row> {
+pub fn rows_for(mode: OperationMode, han_sleep: bool) -> impl Iterator<Item = Row> {
     let with_sleep = |rows: &'static [Row]| if han_sleep { rows } else { &[] };
     let own = match mode {
         OperationMode::PAN_COORDINATOR => [ACCEPTING, ROOT, with_sleep(ROOT_OF_SLEEPERS), &[]],
@@ -149,6 +149,6 @@ pub fn of(mode: OperationMode, han_sleep: bool) -> impl Iterator<Item = Row> {
 mod tests {
     #[test]
     fn the_catalogue_is_consistent() {
-        super::Row::check(super::all()).unwrap();
+        super::Row::check(super::rows()).unwrap();
     }
 }

@@ -30,7 +30,7 @@ mod radio;
 mod route_b;
 mod scan;
 mod status;
-pub mod timeouts;
+pub(crate) mod timeouts;
 
 use alloc::vec::Vec;
 

@@ -12,21 +12,18 @@ const fn listed(milliseconds: u64) -> Duration {
 }
 
 /// From Initiate HAN PANA to its result, with the default of four retransmissions.
-pub const HAN_PANA: Duration = listed(311_300);
+pub(crate) const HAN_PANA: Duration = listed(311_300);
 /// From Re-authenticate HAN PANA to its result.
-pub const HAN_REAUTHENTICATION: Duration = listed(310_200);
-/// From distributing or checking the group key to its result, with the default of one retransmission.
-pub const GROUP_KEY: Duration = listed(10_200);
-/// From setting a sleeping device's intervals to its result, with the default of one retransmission.
-pub const SLEEP_INTERVALS: Duration = listed(10_200);
+pub(crate) const HAN_REAUTHENTICATION: Duration = listed(310_200);
+/// From distributing or checking the group key, or setting a sleeping device's intervals, to its
+/// result, with the default of one retransmission.
+pub(crate) const GROUP_KEY: Duration = listed(10_200);
 /// From Transmit To Ping to its result.
-pub const PING: Duration = listed(10_900);
-/// From queuing data for a sleeping device to its transmission or discard.
-pub const INDIRECT: Duration = listed(310_600);
+pub(crate) const PING: Duration = listed(10_900);
 /// From Initiate Route-B PANA to its result.
-pub const ROUTE_B_PANA: Duration = listed(706_000);
+pub(crate) const ROUTE_B_PANA: Duration = listed(706_000);
 /// From Initiate Route-B PANA Re-authentication to its result.
-pub const ROUTE_B_REAUTHENTICATION: Duration = listed(302_700);
+pub(crate) const ROUTE_B_REAUTHENTICATION: Duration = listed(302_700);
 
 pub(super) const UNLISTED: Duration = Duration::from_secs(2);
 pub(super) const HAN_OPERATION: Duration = listed(2_500);

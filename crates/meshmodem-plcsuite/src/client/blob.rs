@@ -9,10 +9,9 @@ use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::Packet;
 
 use super::{Client, next_request};
-use crate::wire::frame::MAX_PAYLOAD;
 use crate::wire::{
-    Blob, BlobId, BlobQuery, BlobStatus, Message, ReadBlobAck, ReadBlobRequest, Wire, WriteBlobAck,
-    WriteBlobRequest,
+    Blob, BlobId, BlobQuery, BlobStatus, MAX_PAYLOAD, Message, ReadBlobAck, ReadBlobRequest, Wire,
+    WriteBlobAck, WriteBlobRequest,
 };
 
 /// What a message holds behind the blob's id and length.

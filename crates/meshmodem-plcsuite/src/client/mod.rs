@@ -34,6 +34,20 @@ const REREADS: usize = 5;
 ///
 /// Modems send no payload CRC, so a payload that the serial line has damaged arrives as if it
 /// were whole. Protect data with a checksum of your own, as UDP does.
+///
+/// A procedure's `progress` is called with how much is done, and the total.
+///
+/// ```
+/// use meshmodem_core::Result;
+/// use meshmodem_link::{Options, Port};
+/// use meshmodem_plcsuite::{Client, wire::Lsap};
+///
+/// async fn greet_base_node(port: Port) -> Result<()> {
+///     let prime = Client::open(port, Options::default()).await?;
+///     let session = prime.attach(b"METER-1").await?;
+///     prime.send_llc(Lsap(1), (session.base, Lsap(1)), b"hello").await
+/// }
+/// ```
 #[derive(Debug)]
 pub struct Client {
     pub(crate) link: Link<Wire>,

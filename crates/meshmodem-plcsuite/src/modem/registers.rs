@@ -11,11 +11,7 @@ use crate::wire::{
 };
 
 /// `macToneMask`, which the driver serves from the TX and RX parameters.
-const TONE_MASK: Register = Register {
-    layer: Layer::Mac,
-    id: 0x110,
-    index: 0,
-};
+const TONE_MASK: Register = Register::new(Layer::Mac, 0x110, 0);
 
 impl G3 {
     async fn set_tone_mask(&self, value: &[u8]) -> Result<()> {
@@ -27,11 +23,12 @@ impl G3 {
         Ok(())
     }
 
-    pub(super) async fn fetch(&self, Register { layer, id, index }: Register) -> Result<Vec<u8>> {
+    pub(super) async fn fetch(&self, register: Register) -> Result<Vec<u8>> {
+        let Register {
+            layer, id, index, ..
+        } = register;
         match layer {
-            _ if (Register { layer, id, index }) == TONE_MASK => {
-                self.phy.carriers(&self.client).await
-            }
+            _ if register == TONE_MASK => self.phy.carriers(&self.client).await,
             Layer::Mac => {
                 let request = GetMacPibRequest {
                     attribute_id: MacPibId(id),

@@ -56,8 +56,8 @@ impl G3 {
         self.written.lock().clear();
         self.phy.forget_carriers();
         let info = match restart {
-            Restart::Always => g3_info(self.client.restart().await?)?,
             Restart::IfNeeded => self.found.clone(),
+            _ => g3_info(self.client.restart().await?)?,
         };
         let changes = self.changes(&info);
         if !changes.is_empty() {
@@ -168,8 +168,8 @@ impl G3 {
 
     /// A MAC attribute of 16 bits, if the modem tells it.
     async fn word(&self, id: u32) -> Result<Option<u16>> {
-        let (layer, index) = (Layer::Mac, 0);
-        let read = || async { unless_refused(self.fetch(Register { layer, id, index }).await) };
+        let register = Register::new(Layer::Mac, id, 0);
+        let read = || async { unless_refused(self.fetch(register).await) };
         let bytes = agreed(read).await?;
         Ok(bytes.and_then(|bytes| from_bytes(&bytes, Wire::ORDER, &Dialect::default()).ok()))
     }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use meshmodem_wire::{codes, message, record};
 
-use super::{Id, timeout};
+use super::{Id, timeouts};
 
 codes! {
     /// Which blob (Table 3).
@@ -79,7 +79,7 @@ impl Blob {
 
 /// Reads a blob from the modem.
 #[message(name = "READ_BLOB.request", section = "2.4.2", id = Id::READ_BLOB,
-    reply = ReadBlobConfirm, timeout = timeout::STORE,
+    reply = ReadBlobConfirm, timeout = timeouts::STORE,
     answered = reply.blob.blob_id == query.blob_id)]
 pub struct ReadBlobRequest {
     /// What to read.
@@ -109,7 +109,7 @@ pub struct ReadBlobAck {
 
 /// Writes a blob to the modem.
 #[message(name = "WRITE_BLOB.request", section = "2.4.3", id = Id::WRITE_BLOB,
-    reply = WriteBlobConfirm, timeout = timeout::STORE)]
+    reply = WriteBlobConfirm, timeout = timeouts::STORE)]
 pub struct WriteBlobRequest {
     /// The blob.
     pub blob: Blob,

@@ -8,7 +8,7 @@ use meshmodem_wire::{Eui64, codes, flags, message, record};
 use super::layout::items;
 use super::{
     DeviceMode, Eui48, Id, LiteBand, MacDefaults, NodeAddress, PortAssignments, SerialNumber,
-    Status, timeout,
+    Status, timeouts,
 };
 
 codes! {
@@ -65,7 +65,7 @@ flags! {
 
 /// Stores configuration. It is refused once the device is in a network.
 #[message(name = "LOAD_SYSTEM_CONFIG.request", section = "2.3.13", id = Id::LOAD_SYSTEM_CONFIG,
-    reply = LoadSystemConfigConfirm, timeout = timeout::STORE)]
+    reply = LoadSystemConfigConfirm, timeout = timeouts::STORE)]
 pub struct LoadSystemConfigRequest {
     /// The items. G3 takes one at a time.
     #[wire(with = items)]

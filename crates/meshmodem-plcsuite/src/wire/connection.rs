@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use meshmodem_wire::{PanId, codes, flags, message, numbers, record};
 
 use super::layout::section;
-use super::{Address, AddressMode, Eui48, Id, Status, timeout};
+use super::{Address, AddressMode, Eui48, Id, Status, timeouts};
 
 numbers! {
     /// A connection, as host and device refer to it.
@@ -98,7 +98,7 @@ pub struct MacConnection {
 
 /// Opens a connection.
 #[message(name = "CONNECT.request", section = "2.3.11", id = Id::CONNECT,
-    reply = ConnectConfirm, timeout = timeout::DELIVERY,
+    reply = ConnectConfirm, timeout = timeouts::DELIVERY,
     answered = reply.status.repeats(&connection.connection_type(),
         reply.connection.as_ref().map(|open| &open.hct_connection_type)))]
 pub struct ConnectRequest {
@@ -138,7 +138,7 @@ pub struct Negotiation {
 
 /// Closes a connection.
 #[message(name = "DISCONNECT.request", section = "2.3.12", id = Id::DISCONNECT,
-    reply = DisconnectConfirm, timeout = timeout::DELIVERY,
+    reply = DisconnectConfirm, timeout = timeouts::DELIVERY,
     answered = reply.status.repeats(&connection.hct_connection_handle,
         reply.connection.as_ref().map(|closed| &closed.hct_connection_handle)))]
 pub struct DisconnectRequest {

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use meshmodem_wire::{Lqi, flags, message, numbers};
 
 use super::layout::leads_with;
-use super::{ConnectionHandle, Id, Lsap, NodeAddress, Status, timeout};
+use super::{ConnectionHandle, Id, Lsap, NodeAddress, Status, timeouts};
 
 /// Marks a G3 confirm, in the octet where an indication has its flags.
 const CFM: u8 = 0x80;
@@ -45,7 +45,7 @@ pub struct DataAck;
 
 /// Sends an IPv6 packet over G3.
 #[message(name = "DATA_TRANSFER.request", section = "2.3.1.1", id = Id::DATA_TRANSFER,
-    when = dialect.carries_ipv6(), reply = DataConfirm, timeout = timeout::DELIVERY,
+    when = dialect.carries_ipv6(), reply = DataConfirm, timeout = timeouts::DELIVERY,
     echoes = [nsdu_handle])]
 pub struct DataRequest {
     /// Any number that no unconfirmed request has.
@@ -86,7 +86,7 @@ pub struct DataIndication {
 /// Sends data over PRIME's IEC 61334-4-32 layer.
 #[message(name = "DATA_TRANSFER.request", section = "2.3.1.1", id = Id::DATA_TRANSFER,
     when = dialect.carries_llc() && leads_with(payload, REQUEST),
-    reply = LlcDataConfirm, timeout = timeout::DELIVERY,
+    reply = LlcDataConfirm, timeout = timeouts::DELIVERY,
     answered = reply.status.repeats(
         &(*destination_lsap, *source_lsap, *destination_address),
         Some(&(reply.destination_lsap, reply.source_lsap, reply.destination_address))))]
@@ -143,7 +143,7 @@ pub struct LlcDataIndication {
 
 /// Sends data over a MAC connection.
 #[message(name = "DATA_TRANSFER.request", section = "2.3.1.2", id = Id::DATA_TRANSFER,
-    when = dialect.is_mac(), reply = MacDataConfirm, timeout = timeout::DELIVERY)]
+    when = dialect.is_mac(), reply = MacDataConfirm, timeout = timeouts::DELIVERY)]
 pub struct MacDataRequest {
     /// The connection.
     pub hct_connection_handle: ConnectionHandle,

@@ -6,7 +6,7 @@ use core::time::Duration;
 use meshmodem_wire::{Lqi, PanId, Reader, ShortAddress, codes, message, record};
 
 use super::layout::optional_list;
-use super::{Address, AddressMode, Id, Status, timeout};
+use super::{Address, AddressMode, Id, Status, timeouts};
 
 codes! {
     /// What is looked for.
@@ -23,7 +23,7 @@ codes! {
 /// Scans for networks.
 #[message(name = "DISCOVER.request", section = "2.3.19", id = Id::DISCOVER,
     when = payload.starts_with(&[DiscoverType::NETWORK.0]), reply = DiscoverConfirm,
-    timeout = Duration::from_secs((*duration).into()) + timeout::SCAN_MARGIN,
+    timeout = Duration::from_secs((*duration).into()) + timeouts::SCAN_MARGIN,
     answered = reply.may_answer(DiscoverType::NETWORK, reply.path().is_none()
         || !reply.status.is_success() || !reply.pan_descriptors().is_empty()))]
 pub struct DiscoverNetworkRequest {
@@ -36,7 +36,7 @@ pub struct DiscoverNetworkRequest {
 /// Looks for a route.
 #[message(name = "DISCOVER.request", section = "2.3.19", id = Id::DISCOVER,
     when = payload.starts_with(&[DiscoverType::ROUTE.0]), reply = DiscoverConfirm,
-    timeout = timeout::DELIVERY,
+    timeout = timeouts::DELIVERY,
     answered = reply.may_answer(DiscoverType::ROUTE, reply.found.is_none()))]
 pub struct DiscoverRouteRequest {
     #[wire(value = DiscoverType::ROUTE)]
@@ -50,7 +50,7 @@ pub struct DiscoverRouteRequest {
 /// Traces the path to a device.
 #[message(name = "DISCOVER.request", section = "2.3.19", id = Id::DISCOVER,
     when = payload.starts_with(&[DiscoverType::PATH.0]), reply = DiscoverConfirm,
-    timeout = timeout::DELIVERY,
+    timeout = timeouts::DELIVERY,
     answered = reply.may_answer(DiscoverType::PATH, reply.path().is_some() || !reply.status.is_success())
         && reply.status.repeats(dst_addr, reply.path().map(|path| &path.dst_addr)))]
 pub struct DiscoverPathRequest {

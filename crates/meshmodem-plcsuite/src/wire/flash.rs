@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use meshmodem_wire::{codes, message, record};
 
-use super::{Id, timeout};
+use super::{Id, timeouts};
 
 codes! {
     /// A packet's place in an image, counted from 1, or a step of the transfer.
@@ -91,7 +91,7 @@ pub struct Block {
 
 /// One step of flashing. [`Image`](super::firmware::Image) makes them from a file.
 #[message(name = "FIRMWARE_FLASH.request", section = "2.4.1.2", id = Id::FIRMWARE_FLASH,
-    reply = FirmwareFlashConfirm, timeout = timeout::ERASE,
+    reply = FirmwareFlashConfirm, timeout = timeouts::ERASE,
     answered = reply.status.answers(*packet_num, reply.packet_num))]
 pub struct FirmwareFlashRequest {
     /// Which step.
@@ -133,7 +133,7 @@ pub struct FirmwareFlashConfirm {
 
 /// One step of reading the firmware, from a modem in its boot loader (DFU mode).
 #[message(name = "UPLOAD_FIRMWARE_IMAGE.request", section = "2.4.4.1", id = Id::UPLOAD_FIRMWARE_IMAGE,
-    reply = UploadFirmwareImageConfirm, timeout = timeout::STORE,
+    reply = UploadFirmwareImageConfirm, timeout = timeouts::STORE,
     answered = reply.status.answers(*packet_num, reply.packet_num))]
 pub struct UploadFirmwareImageRequest {
     /// Which step.

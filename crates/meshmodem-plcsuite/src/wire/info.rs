@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use meshmodem_wire::{codes, flags, message, record};
 
-use super::{Id, Status, timeout};
+use super::{Id, Status, timeouts};
 
 codes! {
     /// Which parameters an item holds.
@@ -112,7 +112,7 @@ flags! {
 
 /// Sets parameters.
 #[message(name = "SET_INFO.request", section = "2.3.5", id = Id::SET_INFO,
-    reply = SetInfoConfirm, timeout = timeout::STORE)]
+    reply = SetInfoConfirm, timeout = timeouts::STORE)]
 pub struct SetInfoRequest {
     /// The parameters.
     pub info: Info,

@@ -28,7 +28,6 @@ macro_rules! status_confirm {
 
 pub mod attributes;
 pub mod firmware;
-pub mod frame;
 
 mod address;
 mod alarm;
@@ -39,6 +38,7 @@ mod data;
 mod dialect;
 mod discover;
 mod flash;
+mod frame;
 mod info;
 mod layout;
 mod network;
@@ -46,7 +46,7 @@ mod pib;
 mod prime;
 mod status;
 mod system;
-mod timeout;
+mod timeouts;
 mod upgrade;
 
 use alloc::vec::Vec;
@@ -63,7 +63,7 @@ pub use data::*;
 pub use dialect::*;
 pub use discover::*;
 pub use flash::*;
-pub use frame::{Header, Id};
+pub use frame::{Header, Id, MAX_PAYLOAD, omit_payload_crc};
 pub use info::*;
 pub use network::*;
 pub use pib::*;

@@ -4,7 +4,7 @@ use core::net::Ipv6Addr;
 
 use meshmodem_wire::{Eui64, PanId, ShortAddress, flags, message};
 
-use super::{Id, Status, timeout};
+use super::{Id, Status, timeouts};
 
 /// An attach message with room for both addresses is an indication.
 const ATTACH_ADDRESSES: usize = size_of::<Ipv6Addr>() + size_of::<Eui64>();
@@ -29,7 +29,7 @@ flags! {
 
 /// Starts a G3 network as its coordinator.
 #[message(name = "NETWORK_START.request", section = "2.3.9", id = Id::NETWORK_REGISTER,
-    when = dialect.is_g3(), reply = NetworkStartConfirm, timeout = timeout::DELIVERY)]
+    when = dialect.is_g3(), reply = NetworkStartConfirm, timeout = timeouts::DELIVERY)]
 pub struct NetworkStartRequest {
     /// The network's id.
     pub pan_id: PanId,
@@ -45,7 +45,7 @@ pub struct NetworkStartConfirm {
 
 /// Joins a G3 network.
 #[message(name = "ATTACH.request", section = "2.3.17", id = Id::ATTACH,
-    when = dialect.is_g3(), reply = AttachConfirm, timeout = timeout::JOIN,
+    when = dialect.is_g3(), reply = AttachConfirm, timeout = timeouts::JOIN,
     answered = !reply.status.is_success() || reply.pan_id == Some(*pan_id))]
 pub struct AttachRequest {
     /// The network.
@@ -81,7 +81,7 @@ pub struct AttachIndication {
 
 /// Leaves a G3 network, or as its coordinator removes a device.
 #[message(name = "DETACH.request", section = "2.3.18", id = Id::DETACH,
-    when = dialect.is_g3(), reply = DetachConfirm, timeout = timeout::DELIVERY,
+    when = dialect.is_g3(), reply = DetachConfirm, timeout = timeouts::DELIVERY,
     answered = *extended_address == Eui64::default()
         || reply.status.repeats(extended_address, reply.extended_address.as_ref()))]
 pub struct DetachRequest {

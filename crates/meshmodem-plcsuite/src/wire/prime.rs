@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use meshmodem_wire::{codes, message, record};
 
 use super::layout::optional_list;
-use super::{Eui48, Id, NodeAddress, Status, timeout};
+use super::{Eui48, Id, NodeAddress, Status, timeouts};
 
 codes! {
     /// How the node to register with is chosen.
@@ -38,7 +38,7 @@ pub enum Registration {
 
 /// Registers with a PRIME network.
 #[message(name = "NETWORK_REGISTER.request", section = "2.3.9", id = Id::NETWORK_REGISTER,
-    when = !dialect.is_g3(), reply = NetworkRegisterConfirm, timeout = timeout::JOIN)]
+    when = !dialect.is_g3(), reply = NetworkRegisterConfirm, timeout = timeouts::JOIN)]
 pub struct NetworkRegisterRequest {
     /// With whom.
     pub registration: Registration,
@@ -58,7 +58,7 @@ pub struct NetworkRegisterConfirm {
 
 /// Ends the registration, in PRIME's MAC mode.
 #[message(name = "NETWORK_UNREGISTER.request", section = "2.3.10", id = Id::NETWORK_UNREGISTER,
-    reply = NetworkUnregisterConfirm, timeout = timeout::DELIVERY)]
+    reply = NetworkUnregisterConfirm, timeout = timeouts::DELIVERY)]
 pub struct NetworkUnregisterRequest;
 
 status_confirm! {
@@ -68,7 +68,7 @@ status_confirm! {
 
 /// Opens an IEC 61334-4-32 session with the base node.
 #[message(name = "ATTACH.request", section = "2.3.17", id = Id::ATTACH,
-    when = !dialect.is_g3(), reply = PrimeAttachConfirm, timeout = timeout::JOIN,
+    when = !dialect.is_g3(), reply = PrimeAttachConfirm, timeout = timeouts::JOIN,
     answered = reply.status.repeats(device_identifier, reply.device_identifier.as_ref()))]
 pub struct PrimeAttachRequest {
     /// The COSEM logical device name.
@@ -92,7 +92,7 @@ pub struct PrimeAttachConfirm {
 
 /// Closes the IEC 61334-4-32 session.
 #[message(name = "DETACH.request", section = "2.3.18", id = Id::DETACH,
-    when = !dialect.is_g3(), reply = PrimeDetachConfirm, timeout = timeout::DELIVERY,
+    when = !dialect.is_g3(), reply = PrimeDetachConfirm, timeout = timeouts::DELIVERY,
     answered = reply.status.repeats(destination_address, reply.destination_address.as_ref()))]
 pub struct PrimeDetachRequest {
     /// The address that the base node gave.

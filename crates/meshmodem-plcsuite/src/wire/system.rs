@@ -5,7 +5,7 @@ use core::net::Ipv4Addr;
 
 use meshmodem_wire::{Eui64, codes, flags, message, record};
 
-use super::{Eui48, Id, Status, Version, timeout};
+use super::{Eui48, Id, Status, Version, timeouts};
 
 /// What follows the device type in PLC-Lite's reply; FLEX's has two octets less.
 const LITE_INFO_SIZE: usize = 27;
@@ -277,7 +277,7 @@ pub struct LiteInfo {
 
 /// Resets or stops the device, which answers first.
 #[message(name = "SHUT_DOWN.request", section = "2.3.6", id = Id::SHUT_DOWN,
-    reply = ShutDownConfirm, timeout = timeout::STORE)]
+    reply = ShutDownConfirm, timeout = timeouts::STORE)]
 pub struct ShutDownRequest {
     /// Which of the two.
     pub reset_type: ResetType,

@@ -129,9 +129,7 @@ impl Loader {
     }
 
     fn wait(&mut self, cx: &mut Cx<'_>) {
-        if let Some(timer) = self.timer.take() {
-            cx.env.cancel_timer(cx.node, timer);
-        }
+        cx.cancel_timer(self.timer.take());
         let delay = match self.awaits {
             Awaits::Nothing => return,
             Awaits::Quiet => QUIET,

@@ -52,7 +52,7 @@ impl Cpx3 {
 
     pub(super) fn abort_dump(&mut self, cx: &mut Cx<'_>, channel: Channel) -> Result<(), Status> {
         if let Some(dump) = self.dump.take_if(|dump| dump.channel == channel) {
-            cx.env.cancel_timer(cx.node, dump.timer);
+            cx.cancel_timer(dump.timer);
         }
         require(self.dump.is_none(), Status::INVALID_REQUEST)
     }
@@ -66,7 +66,7 @@ impl Cpx3 {
             && let Packet { .. } | Frame { .. } | Overheard { .. } | Dropped { .. } | JoinRequest(_) =
                 happening
         {
-            cx.env.cancel_timer(cx.node, timer);
+            cx.cancel_timer(timer);
             self.advance_dump(cx, DumpResult::TRIGGERED);
         }
     }

@@ -10,10 +10,11 @@ use meshmodem_wire::{Eui64, ShortAddress};
 
 use super::clients::{Client, Clients, identities, session_key};
 use super::confirm::{PLC, for_sending, require};
-use super::stack::{Job, Outcome, Step, is_unicast};
+use super::stack::{Job, Outcome, Step};
 use super::{Timer, defaults};
 use crate::attributes::Attributes;
 use crate::engine::TimerId;
+use crate::g3::is_unicast;
 use crate::g3::{Admission, Command, Happening, JoinError, KeySlot, Role, Tag};
 
 #[derive(Clone, Copy)]
@@ -263,7 +264,7 @@ impl Job<'_, '_> {
 
     fn close_exchange(&mut self, eui64: Eui64) -> Option<Exchange> {
         let exchange = self.layers.eap.as_mut()?.exchanges.remove(&eui64)?;
-        self.cx.env.cancel_timer(self.cx.node, exchange.timer);
+        self.cx.cancel_timer(exchange.timer);
         Some(exchange)
     }
 

@@ -8,8 +8,9 @@ use meshmodem_wire::{Eui64, Lqi, PanId, ShortAddress};
 
 use super::adp::{MAX_HOPS, MTU};
 use super::confirm::{PLC, for_sending, require};
-use super::stack::{Job, Outcome, Step, is_unicast};
+use super::stack::{Job, Outcome, Step};
 use crate::engine::Topology;
+use crate::g3::is_unicast;
 use crate::g3::{self, Command, Happening, Role};
 
 /// The first four bits of a message (G.9903, annex E). A transaction id and the device's address follow.

@@ -13,6 +13,7 @@ mod dump;
 mod eap;
 mod lbp;
 mod pib;
+mod serial;
 mod stack;
 mod umac;
 
@@ -20,25 +21,20 @@ use std::time::Duration;
 
 use meshmodem_cpx3::wire::firmware::Rate;
 use meshmodem_cpx3::wire::*;
-use meshmodem_wire::framing::Deframer;
-use meshmodem_wire::{Direction, Eui64, MessageSet, Packet, Protocol};
+
+use meshmodem_wire::{Eui64, MessageSet, Protocol};
 
 use self::books::Books;
 use self::boot::Loader;
 use self::dump::Dump;
+use self::serial::Port;
 use self::stack::{Job, Layers};
+use crate::ModemOptions;
 use crate::engine::{Context, Firmware, Medium, Start};
 use crate::g3::{self, Happening};
-use crate::{Fault, ModemOptions};
 
 /// Assumed: from a reset, or the last segment, to SYSTEM-BOOTUP.
 const START_UP: Duration = Duration::from_millis(100);
-/// Assumed: how long a request waits for its turn. A repeat within that time breaks section 2.2.2.
-const TURNAROUND: Duration = Duration::from_micros(500);
-/// Assumed: the cause in the SYSTEM-EVENT for a frame that no block takes, as in G3-EVENT.
-const DISCARDED: u8 = 0x01;
-/// Assumed: the status in SYSTEM-REBOOT-REQUEST.
-const FATAL: SystemStatus = SystemStatus(0xb0);
 
 type Cx<'a> = Context<'a, Cpx3>;
 
@@ -58,36 +54,6 @@ pub(crate) enum Timer {
     Dump,
     /// The EAP layer's time for this device is up.
     Exchange(Channel, Eui64),
-}
-
-/// Where messages about one channel go.
-#[derive(Clone, Copy)]
-struct Port {
-    dialect: Dialect,
-    channel: Channel,
-}
-
-impl Port {
-    fn send(self, cx: &mut Cx<'_>, message: impl Into<Message>) {
-        let packet = Packet::<Wire>::with_header(self.dialect.header(self.channel), message);
-        let is_reply = packet.declaration().id.access == Access::CONFIRM;
-        cx.send(&packet, &self.dialect, is_reply);
-    }
-
-    /// Ends a request with nothing but a status.
-    fn conclude(self, cx: &mut Cx<'_>, request: &Message, status: Status) {
-        if let Some(confirm) = confirm::bare(request, status) {
-            self.send(cx, confirm);
-        }
-    }
-
-    /// Section 4.9: no confirm follows.
-    fn discard(self, cx: &mut Cx<'_>, id: Id) {
-        match id.block {
-            Block::G3 => self.send(cx, G3EventIndication::discarding(id)),
-            _ => self.send(cx, SystemEventIndication { cause: DISCARDED }),
-        }
-    }
 }
 
 /// One G3 channel.
@@ -166,45 +132,6 @@ impl Cpx3 {
         cx.set_timer(START_UP, Timer::Started);
     }
 
-    /// Takes a frame whose CRC is right.
-    fn accept(&mut self, cx: &mut Cx<'_>, frame: &[u8]) {
-        let Ok(envelope) = Wire::open(frame) else {
-            return;
-        };
-        let (id, channel) = (envelope.id, envelope.header.channel);
-        let is_request = envelope.from == Direction::Host;
-        let port = self.port(channel);
-        let packet = Packet::from_envelope(envelope, &self.dialect).ok();
-        let declared = Message::ALL.iter().find(|declared| declared.id == id);
-        if !cx.request(declared.map_or("unknown", |declared| declared.name)) {
-            return;
-        }
-        if cx.env.strikes(cx.node, Fault::Fatal) {
-            cx.clear();
-            self.phase = Phase::Fatal;
-            let request = SystemRebootRequestIndication { status: FATAL };
-            return self.port(Channel::FIRST).send(cx, request);
-        }
-        // Assumed: a request of the wrong length, as in the other firmware's layout, is discarded too.
-        let Some(Packet { message, .. }) =
-            packet.filter(|packet| is_request && declared.is_some() && packet.trailing.is_empty())
-        else {
-            return port.discard(cx, id);
-        };
-        let slot = self.slot(channel);
-        if id.block == Block::G3 && !matches!(message, Message::AdpdDataRequest(_)) {
-            let is_running = |layers: &Layers| layers.is_running(id);
-            if slot.queued.contains(&id) || slot.layers.as_ref().is_some_and(is_running) {
-                return match confirm::for_repeat(&message) {
-                    Some(status) => port.conclude(cx, &message, status),
-                    None => port.discard(cx, id),
-                };
-            }
-            slot.queued.push(id);
-        }
-        cx.set_timer(TURNAROUND, Timer::Execute(channel, Box::new(message)));
-    }
-
     fn execute(&mut self, cx: &mut Cx<'_>, channel: Channel, request: Message) {
         let (id, port) = (request.declaration().id, self.port(channel));
         self.slot(channel).queued.retain(|queued| *queued != id);
@@ -260,17 +187,7 @@ impl Firmware for Cpx3 {
                     self.launch(cx);
                 }
             }
-            Phase::Running => {
-                let mut frames = Vec::new();
-                self.deframer.push(bytes, |frame| {
-                    frames.extend(frame.ok().map(|frame| frame.bytes.to_vec()));
-                });
-                for frame in frames {
-                    if matches!(self.phase, Phase::Running) {
-                        self.accept(cx, &frame);
-                    }
-                }
-            }
+            Phase::Running => self.read(cx, bytes),
             Phase::Starting | Phase::Fatal => {}
         }
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use meshmodem_cpx3::wire::*;
 use meshmodem_wire::attribute::{Layer, Named, Typed};
-use meshmodem_wire::{Key, Member, MessageSet, PanId, ShortAddress};
+use meshmodem_wire::{Key, Member, MessageSet, ShortAddress};
 
 use super::books::Books;
 use super::confirm::{self, require};
@@ -26,15 +26,6 @@ pub(super) enum Step {
 }
 
 pub(super) type Outcome = Result<Step, Status>;
-
-/// The PAN id that the modem makes of one from its host.
-pub(super) const fn masked(pan_id: PanId) -> PanId {
-    PanId(pan_id.0 & 0xfcff)
-}
-
-pub(super) const fn is_unicast(address: ShortAddress) -> bool {
-    address.0 <= 0x7fff
-}
 
 pub(super) struct Layers {
     pub(super) mode: G3Mode,

@@ -10,14 +10,12 @@ use meshmodem_wire::{Lqi, PanId, ShortAddress};
 
 use super::books::ticks;
 use super::confirm::{PLC, for_sending, require};
-use super::stack::{Job, Outcome, Step, masked};
+use super::stack::{Job, Outcome, Step};
 use crate::g3::{self, Beacon, DropReason, Frame, Happening, KeySlot, Role};
+use crate::g3::{MAX_MSDU, TONE_MAP, masked};
 
-/// G.9903's aMaxMACPayloadSize.
-const MAX_MSDU: usize = 400;
 /// An OFDM symbol in the CENELEC bands. Assumed: timestamps count these on every band.
 const SYMBOL: Duration = Duration::from_micros(695);
-const TONE_MAP: [u8; 3] = [0x3f, 0, 0];
 
 /// Whether a tone map response came from the neighbour or went to it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -124,7 +122,10 @@ impl Job<'_, '_> {
             }
             _ => return Err(Status::UNSUPPORTED_SECURITY),
         };
-        require(request.msdu.len() <= MAX_MSDU, Status::FRAME_TOO_LONG)?;
+        require(
+            request.msdu.len() <= usize::from(MAX_MSDU),
+            Status::FRAME_TOO_LONG,
+        )?;
         if self.cx.forgets_data() {
             return Ok(Step::Handled);
         }
@@ -167,8 +168,8 @@ impl Job<'_, '_> {
                     .and_then(|slot| self.station().key(slot))
                     .is_some();
                 let indication = self.indication(frame, lqi);
-                let pan_id = own.pan_id;
-                if (Promiscuous { pan_id, has_key }).reports(&indication) {
+                let (to, level) = (indication.dst.pan_id, indication.security.level);
+                if is_overheard(own.pan_id, has_key, to, level) {
                     self.send(indication);
                 }
             }
@@ -363,6 +364,33 @@ impl Job<'_, '_> {
             for (slot, key) in keys {
                 station.set_key(slot, key);
             }
+        }
+    }
+}
+
+/// Whether a promiscuous channel in the network `own` passes on a frame for `to` (Table 10-1).
+fn is_overheard(own: PanId, has_key: bool, to: PanId, level: SecurityLevel) -> bool {
+    match level {
+        SecurityLevel::NONE => to == own || own == PanId::BROADCAST,
+        _ => to == own && has_key,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn promiscuous_mode_reports_the_frames_of_table_10_1() {
+        let sniffers = [(0xffff, false), (0x000a, false), (0x000a, true)];
+        for (to, level, reported) in [
+            (0xb, SecurityLevel::NONE, [true, false, false]),
+            (0xb, SecurityLevel::ENC_MIC_32, [false, false, false]),
+            (0xa, SecurityLevel::NONE, [true, true, true]),
+            (0xa, SecurityLevel::ENC_MIC_32, [false, false, true]),
+        ] {
+            let hears = |(own, has_key)| is_overheard(PanId(own), has_key, PanId(to), level);
+            assert_eq!(sniffers.map(hears), reported);
         }
     }
 }

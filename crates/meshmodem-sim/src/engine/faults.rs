@@ -17,7 +17,8 @@ pub(crate) struct Faults {
 
 impl Faults {
     pub(crate) fn set_rate(&mut self, rate: FaultRate) {
-        self.rates.retain(|other| other.fault() != rate.fault());
+        self.rates
+            .retain(|other| !other.fault().is_replaced_by(rate.fault()));
         self.rates.push(rate);
     }
 

@@ -131,9 +131,16 @@ impl<'a, F: Firmware> Context<'a, F> {
     }
 
     /// Has [`Firmware::timer`] called after `delay`. An idle firmware must have no timer set:
-    /// withdraw one with [`Env::cancel_timer`].
+    /// withdraw one with [`Context::cancel_timer`].
     pub(crate) fn set_timer(&mut self, delay: Duration, timer: F::Timer) -> TimerId {
         self.env.set_timer(self.node, delay, Box::new(timer))
+    }
+
+    /// Withdraws the timer, if there is one.
+    pub(crate) fn cancel_timer(&mut self, timer: impl Into<Option<TimerId>>) {
+        if let Some(timer) = timer.into() {
+            self.env.cancel_timer(self.node, timer);
+        }
     }
 
     /// The emulated time in which the host, whose clock is never hastened, lives through `time`.

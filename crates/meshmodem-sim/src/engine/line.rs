@@ -71,6 +71,11 @@ impl Line {
         (self.host, self.unread, self.unread_bytes) = (None, VecDeque::new(), 0);
     }
 
+    #[cfg(unix)]
+    pub(crate) const fn has_host(&self) -> bool {
+        self.host.is_some()
+    }
+
     pub(crate) fn is_open(&self, connection: Connection) -> bool {
         self.host == Some(connection)
     }

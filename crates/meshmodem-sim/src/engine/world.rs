@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use fastrand::Rng;
-use meshmodem_wire::Eui64;
+use meshmodem_wire::{Eui64, Key};
 
 use super::agenda::Agenda;
 use super::faults::Faults;
@@ -61,6 +61,10 @@ impl Env {
 
     pub(crate) fn node(&mut self, node: NodeId) -> &mut Node {
         self.nodes.entry(node).or_default()
+    }
+
+    pub(crate) fn random_key(&mut self) -> Key {
+        Key::new(self.rng.u128(..).to_be_bytes())
     }
 
     /// Schedules work for a medium or a line. No reset withdraws it.

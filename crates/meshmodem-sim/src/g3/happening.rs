@@ -2,7 +2,7 @@
 
 use meshmodem_wire::{Eui64, Lqi, PanId, ShortAddress};
 
-use super::KeySlot;
+use super::{Frame, KeySlot};
 
 /// The firmware's own name for something that it sends, such as the host's handle.
 pub(crate) type Tag = u32;
@@ -155,26 +155,4 @@ pub(crate) struct Path {
 pub(crate) struct Hop {
     pub(crate) address: ShortAddress,
     pub(crate) cost: u8,
-}
-
-/// An address in a MAC header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Address {
-    Short(ShortAddress),
-    Extended(Eui64),
-}
-
-/// A MAC data frame.
-#[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Frame {
-    pub(crate) source_pan: PanId,
-    pub(crate) source: Address,
-    pub(crate) destination_pan: PanId,
-    pub(crate) destination: Address,
-    /// The key that secures it, if any does.
-    pub(crate) key: Option<KeySlot>,
-    pub(crate) wants_ack: bool,
-    pub(crate) high_priority: bool,
-    pub(crate) sequence: u8,
-    pub(crate) payload: Vec<u8>,
 }

@@ -5,13 +5,39 @@ use std::time::Duration;
 use meshmodem_wire::{Eui64, Key, Lqi, PanId, ShortAddress};
 
 use super::station::StationId;
-use super::{Address, DropReason, Frame, Happening, SendError, Station, Tag};
+use super::{DropReason, Happening, KeySlot, SendError, Station, Tag};
 use crate::Fault;
 
+/// G.9903's aMaxMACPayloadSize.
+pub(crate) const MAX_MSDU: u16 = 400;
+/// Every group of tones of CENELEC A.
+pub(crate) const TONE_MAP: [u8; 3] = [0x3f, 0, 0];
 /// Channel access, preamble and acknowledgement.
 const OVERHEAD: Duration = Duration::from_millis(10);
 /// 200 kbit/s, which is a clean line on the widest band.
 const PER_BYTE: Duration = Duration::from_micros(40);
+
+/// An address in a MAC header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Address {
+    Short(ShortAddress),
+    Extended(Eui64),
+}
+
+/// A MAC data frame.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Frame {
+    pub(crate) source_pan: PanId,
+    pub(crate) source: Address,
+    pub(crate) destination_pan: PanId,
+    pub(crate) destination: Address,
+    /// The key that secures it, if any does.
+    pub(crate) key: Option<KeySlot>,
+    pub(crate) wants_ack: bool,
+    pub(crate) high_priority: bool,
+    pub(crate) sequence: u8,
+    pub(crate) payload: Vec<u8>,
+}
 
 /// A frame that is on the line.
 pub(super) struct Signal {

@@ -13,6 +13,7 @@
 //! | `pib` | Serves the attributes that reflect or steer all this |
 //! | `tables` | Shows its keys, counts and learnt tables in detail |
 
+mod address;
 mod bootstrap;
 mod data;
 mod happening;
@@ -23,10 +24,11 @@ mod station;
 mod stranger;
 mod tables;
 
+pub(crate) use address::{is_unicast, link_local, masked};
 pub(crate) use bootstrap::{Admission, Command, Join};
 pub(crate) use happening::*;
+pub(crate) use mac::{Address, Frame, MAX_MSDU, TONE_MAP};
 pub(crate) use station::{Band, KeySlot, PowerLine, Role, Station};
-pub(crate) use stranger::link_local;
 pub(crate) use {pib::by_name, tables::Table};
 
 use crate::engine::Medium;

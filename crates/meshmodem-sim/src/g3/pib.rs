@@ -50,7 +50,7 @@ fn neighbour(address: ShortAddress, lqi: Lqi) -> Value {
         ("lqi", lqi.0.into()),
         ("forward_lqi", lqi.0.into()),
         ("modulation", u8::from(lqi >= WEAK_BELOW).into()),
-        ("tone_map", vec![0x3f, 0, 0].into()),
+        ("tone_map", super::TONE_MAP.to_vec().into()),
         ("valid_time", NEIGHBOUR_MINUTES.into()),
     ])
 }

@@ -1,16 +1,13 @@
 //! A device without a host that nobody has listed.
 
 use std::convert::Infallible;
-use std::net::Ipv6Addr;
 
-use etherparse::PacketBuilder;
-use meshmodem_wire::{Key, PanId, ShortAddress};
+use meshmodem_wire::ShortAddress;
 
 use super::station::Presence;
-use super::{Happening, Join, POWER_LINE};
+use super::{Happening, Join, POWER_LINE, link_local};
 use crate::engine::{Context, Firmware, Medium, NodeId, Start, World};
-
-const PORT: u16 = 61616;
+use crate::ip::Datagram;
 
 struct Stranger {
     agent: Presence,
@@ -24,18 +21,13 @@ pub(super) fn add(world: &mut World, target: NodeId, right_key: bool) {
     }
 }
 
-/// RFC 4944, section 6, which clears the universal bit.
-pub(crate) const fn link_local(pan_id: PanId, short: ShortAddress) -> [u8; 16] {
-    Ipv6Addr::new(0xfe80, 0, 0, 0, pan_id.0 & !0x0200, 0x00ff, 0xfe00, short.0).octets()
-}
-
 impl Firmware for Stranger {
     type Timer = Infallible;
     type Happening = (u8, Happening);
     const MEDIUM: Medium = POWER_LINE;
 
     fn start(&mut self, cx: &mut Context<'_, Self>, _: Start) {
-        let (eui64, guess) = (cx.eui64(), Key::new(cx.env.rng.u128(..).to_be_bytes()));
+        let (eui64, guess) = (cx.eui64(), cx.env.random_key());
         let mut station = cx.station(0);
         station.open(self.agent.band, eui64);
         station.join(Join {
@@ -56,12 +48,7 @@ impl Firmware for Stranger {
                 link_local(pan_id, short),
                 link_local(pan_id, ShortAddress::COORDINATOR),
             );
-            let mut packet = Vec::new();
-            if PacketBuilder::ipv6(from, to, 64)
-                .udp(PORT, PORT)
-                .write(&mut packet, b"stranger")
-                .is_ok()
-            {
+            if let Some(packet) = Datagram::of_stranger(from, to).to_bytes() {
                 cx.station(channel).send_packet(0, packet, true);
             }
         }

@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
 
-use meshmodem_g3::address::usable_pan_id;
 use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
 
 use super::Pan;
 use super::node::{Network, News, Node};
 use crate::engine::{Context, Medium};
-use crate::g3::{Admission, Happening, KeySlot, POWER_LINE, Role, link_local};
+use crate::g3::{Admission, Happening, KeySlot, POWER_LINE, Role, link_local, masked};
 use crate::ip::Datagram;
 
 pub(super) struct OnLine {
@@ -33,10 +32,7 @@ impl Network for OnLine {
     const MEDIUM: Medium = POWER_LINE;
 
     fn form(cx: &mut Context<'_, Node<Self>>, pan: Pan) -> Self {
-        let (pan_id, group_key) = (
-            usable_pan_id(pan.pan_id),
-            Key::new(cx.env.rng.u128(..).to_be_bytes()),
-        );
+        let (pan_id, group_key) = (masked(pan.pan_id), cx.env.random_key());
         let (identity, peer_identity) = pan.identities.unzip();
         let mut station = cx.station(0);
         station.open(Some(pan.band), pan.eui64);
@@ -95,13 +91,13 @@ impl Network for OnLine {
     }
 
     fn address(&self) -> Ipv6Addr {
-        link_local(self.pan_id, ShortAddress::COORDINATOR).into()
+        link_local(self.pan_id, ShortAddress::COORDINATOR)
     }
 
     fn clients(&self) -> Vec<Ipv6Addr> {
         let joined = self.leases.values().filter(|lease| lease.1);
         joined
-            .map(|lease| link_local(self.pan_id, lease.0).into())
+            .map(|lease| link_local(self.pan_id, lease.0))
             .collect()
     }
 }

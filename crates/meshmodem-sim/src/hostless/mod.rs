@@ -1,18 +1,18 @@
 //! Coordinators without a host, each present on both media: the smart meter and the echo network.
 
 mod echo;
+mod handle;
 mod line;
 mod node;
 mod radio;
 
-use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use echo::Echo;
+pub use handle::Coordinator;
 use meshmodem_j11::wire::{Channel, PairingId};
 use meshmodem_wire::{Eui64, Key, PanId};
 
-use crate::engine::{NodeId, World};
 use crate::g3::Band;
 
 /// What a device must know to find the network and get in.
@@ -59,12 +59,4 @@ pub(crate) trait Service: Send + Sync {
     fn report(&self, _now: Duration) -> Option<Udp> {
         None
     }
-}
-
-/// Adds a node on each medium.
-pub(crate) fn add(world: &mut World, service: Arc<dyn Service>) -> Vec<NodeId> {
-    vec![
-        node::add::<radio::OnRadio>(world, Arc::clone(&service)),
-        node::add::<line::OnLine>(world, service),
-    ]
 }

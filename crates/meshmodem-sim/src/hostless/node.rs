@@ -4,9 +4,11 @@ use std::net::Ipv6Addr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use meshmodem_core::ALL_NODES;
+
 use super::{Pan, Service, Udp};
 use crate::engine::{Context, Firmware, Medium, NodeId, Start, World};
-use crate::ip::{ALL_NODES, Datagram, Header};
+use crate::ip::{Datagram, Header};
 
 /// Assumed: how long it takes over a request, and after a join before it announces itself.
 const THINKING: Duration = Duration::from_millis(100);

@@ -77,7 +77,7 @@ impl Network for OnRadio {
                 let key = if is_renewal {
                     former
                 } else {
-                    Some(Key::new(cx.env.rng.u128(..).to_be_bytes()))
+                    Some(cx.env.random_key())
                 };
                 let key = key.filter(|_| secret == self.secret);
                 let granted = key.clone().map(|key| GroupKey {

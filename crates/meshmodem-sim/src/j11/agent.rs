@@ -63,7 +63,7 @@ impl Module<'_, '_> {
             self.set_authenticated(address, false);
         }
         let agent = self.ram.root.as_mut().and_then(|root| root.agent.take());
-        self.cancel(agent.and_then(|agent| agent.expiry));
+        self.cx.cancel_timer(agent.and_then(|agent| agent.expiry));
         self.ram.settings.passwords.clear();
         (self.ram.settings.validity, self.ram.ota) = (VALIDITY, None);
     }
@@ -136,11 +136,11 @@ impl Module<'_, '_> {
             .key
             .as_ref()
             .and_then(|key| key.key_id.0.checked_add(1));
-        self.cancel(agent.expiry);
+        self.cx.cancel_timer(agent.expiry);
         let lifetime = Duration::from_secs(self.ram.settings.validity.maximum.into());
         let expiry = Some(self.after(lifetime, Due::KeyExpired));
         let key = GroupKey {
-            key: Key::new(self.cx.env.rng.u128(..).to_be_bytes()),
+            key: self.cx.env.random_key(),
             key_id: KeyId(next.unwrap_or(1)),
         };
         let agent = self.ram.agent_mut()?;

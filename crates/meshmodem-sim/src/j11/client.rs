@@ -116,7 +116,7 @@ impl Module<'_, '_> {
         else {
             return;
         };
-        self.cx.env.cancel_timer(self.cx.node, session.renewal);
+        self.cx.cancel_timer(session.renewal);
         session.renewal = self.cx.set_timer(RENEWAL, Timer(Due::Renew(block)));
         // Appendix E stops the timers in deep sleep, which puts the renewal off.
         if self.ram.phase != Phase::Running {
@@ -140,7 +140,7 @@ impl Module<'_, '_> {
     pub(super) fn end_session(&mut self, block: Block) {
         if let Some(uplink) = self.ram.uplinks.get_mut(&block) {
             let (root, session) = (uplink.root, uplink.session.take());
-            self.cancel(session.map(|session| session.renewal));
+            self.cx.cancel_timer(session.map(|session| session.renewal));
             self.abandon(root);
         }
         if block == Block::HAN {
@@ -225,7 +225,7 @@ impl Module<'_, '_> {
             .uplinks
             .get_mut(&block)
             .and_then(|uplink| uplink.session.replace(session));
-        self.cancel(former.map(|session| session.renewal));
+        self.cx.cancel_timer(former.map(|session| session.renewal));
         self.report_pana(PanaResult::SUCCEEDED, root);
     }
 }

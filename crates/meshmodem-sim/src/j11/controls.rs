@@ -1,14 +1,10 @@
-//! The one way for a test to reach into a J11, and the OTA client that only this can drive.
+//! The one way for a test to reach into a J11.
 
 use std::net::Ipv6Addr;
 
-use meshmodem_j11::wire::limits::OTA_PORT;
-use meshmodem_j11::wire::{
-    Block, Channel, EdValue, OtaInitiationNotification, OtaResult, OtaTerminationNotification,
-    ResultCode,
-};
+use meshmodem_j11::wire::{Block, Channel, EdValue, OtaResult};
 
-use super::{J11, Module, Ram, require};
+use super::{J11, Module};
 use crate::engine::Context;
 use crate::{Model, Modem};
 
@@ -28,11 +24,6 @@ pub enum Event {
     UpdateBegins(Ipv6Addr),
     /// That update ends. One that succeeds raises the firmware's revision.
     UpdateEnds(OtaResult),
-}
-
-/// The running OTA client. The document leaves out its packets, so it drops all that it gets.
-pub(super) struct Ota {
-    server: Option<Ipv6Addr>,
 }
 
 /// A test's hold on a J11.
@@ -57,19 +48,6 @@ impl Controls {
     }
 }
 
-impl Ram {
-    pub(super) fn start_ota(&mut self) -> Result<(), ResultCode> {
-        require(self.ota.is_none(), ResultCode::INVALID_OTA_STATE)?;
-        // Assumed: it cannot take the port from a host that serves updates itself.
-        require(
-            !self.ports.contains(&OTA_PORT),
-            ResultCode::PORT_ALREADY_OPEN,
-        )?;
-        self.ota = Some(Ota { server: None });
-        Ok(())
-    }
-}
-
 impl Module<'_, '_> {
     fn cause(&mut self, event: Event) {
         match event {
@@ -82,19 +60,8 @@ impl Module<'_, '_> {
             Event::Interference(channel, energy) => {
                 _ = self.cx.env.radio.interference.insert(channel, energy)
             }
-            Event::UpdateBegins(source) => {
-                if let Some(ota) = &mut self.ram.ota {
-                    ota.server = Some(source);
-                    self.notify(OtaInitiationNotification { source });
-                }
-            }
-            Event::UpdateEnds(ota_result) => {
-                if let Some(source) = self.ram.ota.as_mut().and_then(|ota| ota.server.take()) {
-                    let is_newer = ota_result == OtaResult::SUCCEEDED;
-                    self.lasting.updates = self.lasting.updates.saturating_add(is_newer.into());
-                    self.notify(OtaTerminationNotification { ota_result, source });
-                }
-            }
+            Event::UpdateBegins(server) => self.begin_update(server),
+            Event::UpdateEnds(result) => self.end_update(result),
         }
     }
 }

@@ -218,7 +218,7 @@ impl Module<'_, '_> {
         };
         ping.is_answered = true;
         let ended = self.ram.ping.take_if(|ping| !ping.is_multicast);
-        self.cancel(ended.map(|ping| ping.timeout));
+        self.cx.cancel_timer(ended.map(|ping| ping.timeout));
         self.notify(PingNotification {
             responded: true,
             echo: Some(echo),

@@ -168,7 +168,7 @@ impl Module<'_, '_> {
         address: Eui64,
         is_authenticated: bool,
     ) -> Option<Rssi> {
-        self.cancel(self.ram.devices.get(&address)?.expiry);
+        self.cx.cancel_timer(self.ram.devices.get(&address)?.expiry);
         let expiry = (!is_authenticated).then(|| self.after(GRACE, Due::Unauthenticated(address)));
         let device = self.ram.devices.get_mut(&address)?;
         device.expiry = expiry;
@@ -189,7 +189,7 @@ impl Module<'_, '_> {
 
     pub(super) fn forget_device(&mut self, address: Eui64) -> Option<Device> {
         let device = self.ram.devices.remove(&address)?;
-        self.cancel(device.expiry);
+        self.cx.cancel_timer(device.expiry);
         self.abandon(address);
         self.count_distribution(address, false);
         Some(device)

@@ -149,7 +149,7 @@ impl Module<'_, '_> {
             .exchanges
             .remove(&(peer, purpose))
             .map(|exchange| exchange.timer);
-        self.cancel(timer);
+        self.cx.cancel_timer(timer);
         timer.is_some()
     }
 

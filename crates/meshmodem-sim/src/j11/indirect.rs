@@ -61,7 +61,8 @@ impl Module<'_, '_> {
 
     pub(super) fn take_queue(&mut self, address: Eui64) -> Vec<Frame> {
         let queue = self.ram.queues.remove(&address);
-        self.cancel(queue.as_ref().map(|queue| queue.expiry));
+        self.cx
+            .cancel_timer(queue.as_ref().map(|queue| queue.expiry));
         queue.map(|queue| queue.frames).unwrap_or_default()
     }
 

@@ -12,6 +12,7 @@ mod exchange;
 mod executability;
 mod indirect;
 mod network;
+mod ota;
 mod requests;
 mod routing;
 mod scan;
@@ -22,6 +23,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 pub use controls::{Controls, Event};
+#[doc(no_inline)]
+pub use meshmodem_j11::wire;
 use meshmodem_j11::wire::{
     ActiveScanRequest, Block, Id, Message, Response, ResultCode, StartupCompletionNotification,
     WakeUpNotification, Wire,
@@ -83,7 +86,7 @@ struct Ram {
     poll: Option<TimerId>,
     ping: Option<data::Ping>,
     pings: u16,
-    ota: Option<controls::Ota>,
+    ota: Option<ota::Ota>,
 }
 
 pub(crate) struct Timer(Due);
@@ -210,12 +213,6 @@ impl Module<'_, '_> {
 
     fn after(&mut self, delay: Duration, due: Due) -> TimerId {
         self.cx.set_timer(delay, Timer(due))
-    }
-
-    fn cancel(&mut self, timer: Option<TimerId>) {
-        if let Some(timer) = timer {
-            self.cx.env.cancel_timer(self.cx.node, timer);
-        }
     }
 
     fn notify(&mut self, message: impl Into<Message>) {

@@ -188,7 +188,7 @@ impl Module<'_, '_> {
             self.take_queue(address);
         }
         let initial_mode = self.ram.initial_mode.take();
-        self.cancel(initial_mode);
+        self.cx.cancel_timer(initial_mode);
         self.ram.root = None;
         self.leave(Block::HAN);
     }
@@ -212,7 +212,7 @@ impl Module<'_, '_> {
             is_initial != self.ram.initial_mode.is_some(),
             ResultCode::SAME_ACCEPTANCE_MODE,
         )?;
-        self.cancel(self.ram.initial_mode);
+        self.cx.cancel_timer(self.ram.initial_mode);
         self.ram.initial_mode =
             is_initial.then(|| self.after(INITIAL_MODE_LIFETIME, Due::InitialModeOver));
         Ok(())

@@ -102,7 +102,7 @@ fn decode(frame: &[u8]) -> Result<Packet<Wire>, ResultCode> {
 impl Module<'_, '_> {
     pub(super) fn read(&mut self, bytes: &[u8]) {
         let timeout = self.ram.receiver.timeout.take();
-        self.cancel(timeout);
+        self.cx.cancel_timer(timeout);
         self.ram.receiver.bytes.extend(bytes);
         while self.ram.phase == Phase::Running {
             match self.ram.receiver.next() {
@@ -159,7 +159,7 @@ impl Module<'_, '_> {
     /// Ends the running request.
     pub(super) fn respond(&mut self, outcome: Result<Message, ResultCode>) {
         let (id, poll) = (self.ram.task.take(), self.ram.poll.take());
-        self.cancel(poll);
+        self.cx.cancel_timer(poll);
         match outcome {
             Ok(response) => {
                 if super::data::confirms(&response) {

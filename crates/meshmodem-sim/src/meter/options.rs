@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::time::Duration;
 
-use meshmodem_wire::{Eui64, PanId};
+use meshmodem_core::config::Credentials;
+use meshmodem_core::{Channel, Eui64, PanId, Password, Result};
 use sha2::{Digest, Sha256};
 
 /// The credentials and the make of a [`Meter`](crate::Meter).
@@ -15,7 +16,7 @@ use sha2::{Digest, Sha256};
 pub struct MeterOptions {
     pub(super) id: Vec<u8>,
     pub(super) password: Vec<u8>,
-    pub(super) channel: u8,
+    pub(super) channel: Channel,
     pub(super) shortest_scan: Duration,
     pub(super) refused: BTreeSet<u8>,
     pub(super) no_data: BTreeSet<u8>,
@@ -26,12 +27,17 @@ pub struct MeterOptions {
 }
 
 impl MeterOptions {
-    /// A meter with this Route-B ID of 32 digits and password of 12 characters, in either case.
-    pub fn new(route_b_id: impl AsRef<[u8]>, password: impl AsRef<[u8]>) -> Self {
-        Self {
-            id: route_b_id.as_ref().to_ascii_uppercase(),
-            password: password.as_ref().to_ascii_uppercase(),
-            channel: 9,
+    /// A meter with this Route-B id of 32 digits and password of 12 characters, which are read and
+    /// checked as a configuration's are.
+    pub fn new(route_b_id: &str, password: &str) -> Result<Self> {
+        let mut read = Credentials::default();
+        read.set("route_b_id", route_b_id)?;
+        read.set("route_b_password", password)?;
+        let bytes = |text: Option<Password>| text.map_or(Vec::new(), |text| text.expose().into());
+        Ok(Self {
+            id: bytes(read.route_b_id),
+            password: bytes(read.route_b_password),
+            channel: Channel(9),
             shortest_scan: Duration::ZERO,
             refused: BTreeSet::new(),
             no_data: BTreeSet::new(),
@@ -39,11 +45,11 @@ impl MeterOptions {
             has_two_wires: false,
             unit_exponent: -1,
             coefficient: 1,
-        }
+        })
     }
 
     /// Its radio channel. A J11 reaches 4 to 17.
-    pub const fn channel(mut self, channel: u8) -> Self {
+    pub const fn channel(mut self, channel: Channel) -> Self {
         self.channel = channel;
         self
     }
@@ -105,7 +111,7 @@ impl MeterOptions {
     /// One that G3's mask leaves as it is, and that is not the broadcast id.
     pub(super) fn pan_id(&self) -> PanId {
         let [.., high, low] = self.eui64().0;
-        PanId(u16::from_be_bytes([high, low]) & 0xfcff)
+        crate::g3::masked(PanId(u16::from_be_bytes([high, low])))
     }
 }
 
@@ -122,5 +128,23 @@ impl fmt::Debug for MeterOptions {
             .field("unit_exponent", &self.unit_exponent)
             .field("coefficient", &self.coefficient)
             .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::MeterOptions;
+
+    #[test]
+    fn credentials_are_read_as_a_configuration_reads_them() {
+        let id = "00112233445566778899AABBCCDDEEFF";
+        let spaced = "0011 2233 4455 6677 8899 aabb ccdd eeff";
+        let clean = MeterOptions::new(id, "0123456789AB").unwrap();
+        assert_eq!(MeterOptions::new(spaced, "0123-4567-89ab"), Ok(clean));
+        let short = MeterOptions::new("0011", "0123456789AB").unwrap_err();
+        assert_eq!(
+            short.to_string(),
+            "route_b_id: it has 4 letters and digits, but needs 32"
+        );
     }
 }

@@ -35,7 +35,7 @@ impl Service for Mutex<State> {
             band: Band::Arib,
             psk: Key::new(psk),
             identities: Some(([b"SM", id].concat(), [b"HEMS", id].concat())),
-            channel: Channel(options.channel),
+            channel: Channel(options.channel.0),
             pairing_ids: id
                 .last_chunk()
                 .map(|end| Some(PairingId(*end)))

@@ -12,7 +12,7 @@ use super::{Cx, PlcSuite};
 /// A read has 16 bits for its address, so no more memory than this can be reached.
 const MEMORY: usize = 1 << 16;
 /// What one message holds behind the id and the length.
-const ROOM: usize = frame::MAX_PAYLOAD - 4;
+const ROOM: usize = MAX_PAYLOAD - 4;
 /// What it holds behind an address too.
 const MAX_ADDRESSED: usize = ROOM - 4;
 

@@ -53,9 +53,18 @@ pub enum Event {
 /// An image may hold keys, so no contents are shown.
 impl std::fmt::Debug for Event {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Event")
-            .field(&std::mem::discriminant(self))
-            .finish()
+        f.write_str(match self {
+            Self::EnterLoader => "EnterLoader",
+            Self::FlashFault(..) => "FlashFault(..)",
+            Self::Upgrade { .. } => "Upgrade { .. }",
+            Self::AbortUpgrade(_) => "AbortUpgrade(..)",
+            Self::ReadBlob(_) => "ReadBlob(..)",
+            Self::WriteBlob(_) => "WriteBlob(..)",
+            Self::BaseNodeConnects => "BaseNodeConnects",
+            Self::BaseNodeDisconnects => "BaseNodeDisconnects",
+            Self::BaseNodeDeregisters => "BaseNodeDeregisters",
+            Self::Alarm(_) => "Alarm(..)",
+        })
     }
 }
 

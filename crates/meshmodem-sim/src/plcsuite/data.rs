@@ -145,7 +145,7 @@ impl PlcSuite {
 
     /// Stops waiting, and sends the next indication if there is one.
     pub(super) fn release(&mut self, cx: &mut Cx<'_>) {
-        cx.withdraw_timer(&mut self.ram.queues.blocked);
+        cx.cancel_timer(self.ram.queues.blocked.take());
         if let Some(indication) = self.ram.queues.indications.pop_front() {
             cx.send_bytes(
                 self.frame(&Packet::with_header(DATA_HEADER, indication)),

@@ -7,12 +7,10 @@ use meshmodem_wire::ShortAddress;
 
 use super::prime::{BASE_NODE, Step};
 use super::{Cx, PlcSuite, status_of};
-use crate::g3::{self, Frame, KeySlot};
+use crate::g3::{self, Frame, KeySlot, MAX_MSDU};
 
 /// Assumed: how many connections it can hold.
 const MAX_CONNECTIONS: u16 = 16;
-/// G.9903's limit on what one frame carries.
-const MAX_MSDU: usize = 400;
 
 pub(super) enum Link {
     Mapping(VirtualMapping),
@@ -120,7 +118,7 @@ impl PlcSuite {
             None | Some(Link::Offered) => Status::INVALID_HANDLE,
             // The receiving host could not tell its indication from a confirm.
             _ if length == 0 => Status::INVALID_PARAMETER,
-            Some(Link::Mapping(_)) if length > MAX_MSDU => Status::MAC_FRAME_TOO_LONG,
+            Some(Link::Mapping(_)) if length > usize::from(MAX_MSDU) => Status::MAC_FRAME_TOO_LONG,
             _ if self.has_no_buffer(cx) => Status::ERR_NO_MEMORY,
             _ if cx.forgets_data() => return,
             Some(link) => {

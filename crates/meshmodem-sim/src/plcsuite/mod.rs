@@ -24,8 +24,9 @@ mod info;
 mod mac;
 mod network;
 mod pib;
-mod port;
+
 mod prime;
+mod serial;
 mod upgrade;
 
 use std::collections::BTreeSet;
@@ -38,6 +39,8 @@ pub use self::controls::{Controls, Event};
 use crate::attributes::Attributes;
 use crate::engine::{Context, Firmware, Medium, Start};
 use crate::g3::{self, Happening, Role};
+#[doc(no_inline)]
+pub use meshmodem_plcsuite::wire;
 
 /// How long it is silent after a reset. Other hosts wait five to ten seconds.
 const START_UP: Duration = Duration::from_secs(5);
@@ -103,9 +106,9 @@ pub(crate) enum Timer {
 }
 
 /// All that a reset forgets.
-struct Volatile {
+struct Ram {
     phase: Phase,
-    port: port::Port,
+    port: serial::Port,
     config: config::Configuration,
     phy: info::Phy,
     attributes: Attributes,
@@ -118,7 +121,7 @@ struct Volatile {
     partial_blob: Option<Blob>,
 }
 
-impl Volatile {
+impl Ram {
     fn new(build: Build, config: &config::Configuration) -> Self {
         Self {
             phase: Phase::Silent,
@@ -141,7 +144,7 @@ pub(crate) struct PlcSuite {
     build: Build,
     /// The next start ends in the boot loader, although there is a firmware.
     stays_in_loader: bool,
-    ram: Volatile,
+    ram: Ram,
     /// What the next reset starts with.
     stored: config::Configuration,
     product: Product,
@@ -159,7 +162,7 @@ impl PlcSuite {
         Self {
             build,
             stays_in_loader: build == Build::G3InLoader,
-            ram: Volatile::new(build, &stored),
+            ram: Ram::new(build, &stored),
             stored,
             product: info::FACTORY_PRODUCT,
             frame_counter: 0,
@@ -276,7 +279,7 @@ impl Firmware for PlcSuite {
     }
 
     fn start(&mut self, cx: &mut Cx<'_>, start: Start) {
-        self.ram = Volatile::new(self.build, &self.stored);
+        self.ram = Ram::new(self.build, &self.stored);
         if start == Start::Booted {
             self.run(cx);
         } else {

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use meshmodem_g3::address::link_local;
 use meshmodem_g3::attributes::EAP_PSK;
 use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
 
 use super::{Build, Cx, PlcSuite, status_of};
-use crate::g3::{Admission, Beacon, Command, Happening, Join, JoinError, KeySlot, Role, SendError};
+use crate::g3::{
+    Admission, Beacon, Command, Happening, Join, JoinError, KeySlot, Role, SendError, link_local,
+};
 
 /// The last short address that is not a group's.
 const LAST_ADDRESS: u16 = 0x7fff;
@@ -17,7 +18,7 @@ const LAST_ADDRESS: u16 = 0x7fff;
 const MAX_HOPS: u8 = 7;
 const LAST_PATH_DESTINATION: ShortAddress = ShortAddress(1199);
 /// As many descriptors as fit one message, each with a route cost.
-const MAX_BEACONS: usize = (frame::MAX_PAYLOAD - 6) / 8;
+const MAX_BEACONS: usize = (MAX_PAYLOAD - 6) / 8;
 
 struct Lease {
     short: ShortAddress,
@@ -124,7 +125,7 @@ impl PlcSuite {
             self.report_network_status(cx, Status::PAN_ID_CONFLICT);
             return Err(Status::PAN_ID_CONFLICT);
         }
-        let group_key = Key::new(cx.env.rng.u128(..).to_be_bytes());
+        let group_key = cx.env.random_key();
         let mut station = cx.station(0);
         if self.dialect().is_mac() {
             station.tune(|presence| presence.role = Role::MacCoordinator);

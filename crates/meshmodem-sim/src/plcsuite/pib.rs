@@ -3,7 +3,9 @@
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
-use meshmodem_g3::attributes::{EAP_PSK, MAC_RX_DATA_PACKET_COUNT, MAC_TX_DATA_PACKET_COUNT};
+use meshmodem_g3::attributes::{
+    EAP_PSK, MAC_RX_DATA_PACKET_COUNT, MAC_TONE_MASK, MAC_TX_DATA_PACKET_COUNT,
+};
 use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::attribute::{Access, Attribute, Kind, Layer, Layout, Named, Row};
 use meshmodem_wire::{Key, Protocol};
@@ -30,8 +32,10 @@ const PRIME_VARIABLES: [(u32, i64, RangeInclusive<i64>); 8] = [
 ];
 
 /// The tone mask is not among them: only SET_INFO is documented to change it.
-static G3_ROWS: LazyLock<Vec<Row>> =
-    LazyLock::new(|| [attributes::MAC, attributes::MAC_ASSUMED, attributes::PHY].concat());
+static G3_ROWS: LazyLock<Vec<Row>> = LazyLock::new(|| {
+    let is_in_pib = |row: &Row| row.attribute.name != MAC_TONE_MASK.attribute().name;
+    attributes::rows().filter(is_in_pib).collect()
+});
 
 static PRIME_ROWS: LazyLock<Vec<Row>> = LazyLock::new(|| {
     let unnamed = |kind| Attribute::new("", "", Layer::Mac, kind);
@@ -45,7 +49,12 @@ static PRIME_ROWS: LazyLock<Vec<Row>> = LazyLock::new(|| {
         Row::new(MAC_TX_DATA_PACKET_COUNT.attribute(), 0x40, Layout::U32),
         Row::new(MAC_RX_DATA_PACKET_COUNT.attribute(), 0x41, Layout::U32),
     ];
-    [&variables[..], &fixed.map(Row::read_only), attributes::PHY].concat()
+    let phy = attributes::rows().filter(|row| row.attribute.layer == Layer::Phy);
+    (variables
+        .into_iter()
+        .chain(fixed.map(Row::read_only))
+        .chain(phy))
+    .collect()
 });
 
 pub(super) fn defaults(standard: Standard) -> Attributes {
@@ -169,7 +178,7 @@ impl PlcSuite {
         entry: fn(PibId, Vec<u8>) -> T,
     ) -> (Status, Vec<T>) {
         // An entry takes ten octets at most, and the reply has to fit one message.
-        if !self.takes(ids.len()) || ids.len() >= frame::MAX_PAYLOAD / 10 {
+        if !self.takes(ids.len()) || ids.len() >= MAX_PAYLOAD / 10 {
             return (Status::INVALID_PARAMETER, Vec::new());
         }
         let read = |id: &PibId| Ok(entry(*id, self.get(cx, layer, id.0.into(), 0)?));

@@ -17,7 +17,7 @@ const BASE_ADDRESS: NodeAddress = NodeAddress(0);
 const OWN_ADDRESS: NodeAddress = NodeAddress(1);
 const LAST_ADDRESS: NodeAddress = NodeAddress(0x0fff);
 /// The most data whose echo fits an indication.
-const MAX_L_SDU: usize = frame::MAX_PAYLOAD - 16;
+const MAX_L_SDU: usize = MAX_PAYLOAD - 16;
 
 /// The end of an exchange with the base node. A flag says whether the host has named that node.
 pub(crate) enum Step {

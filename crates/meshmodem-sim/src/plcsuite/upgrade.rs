@@ -119,7 +119,7 @@ impl PlcSuite {
         let Some(upgrade) = &mut self.upgrade else {
             return;
         };
-        cx.withdraw_timer(&mut upgrade.timer);
+        cx.cancel_timer(upgrade.timer.take());
         if upgrade.attempts == ATTEMPTS {
             self.upgrade = None;
         } else if let Some(question) = upgrade.question() {
@@ -137,7 +137,7 @@ impl PlcSuite {
         let upgrade = self.upgrade.as_mut().ok_or(Status::INVALID_PARAMETER)?;
         let (status, next) = upgrade.weigh(&answer).ok_or(Status::INVALID_PARAMETER)?;
         self.answers.push(answer);
-        cx.withdraw_timer(&mut upgrade.timer);
+        cx.cancel_timer(upgrade.timer.take());
         let next = match status {
             UpgradeStatus::SUCCESS => next,
             UpgradeStatus::PAYLOAD_CRC_ERROR => Some(upgrade.stage),

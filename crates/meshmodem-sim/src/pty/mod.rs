@@ -32,7 +32,8 @@ pub struct Pty {
 }
 
 impl Pty {
-    /// Serves `modem` at `path`, which exists on return. It takes the modem's one connection.
+    /// Serves `modem` at `path`, which exists on return. It takes the modem's one connection,
+    /// until somebody else does.
     ///
     /// # Errors
     ///
@@ -102,7 +103,7 @@ async fn serve(
             Ended::Modem => {
                 link.lock().remove();
                 drop(terminal);
-                let Some(again) = reconnect(&modem).await else {
+                let Some(again) = reconnect(&modem).await? else {
                     return Ok(());
                 };
                 (stream, terminal) = (again, linked_terminal(&link)?);
@@ -112,12 +113,16 @@ async fn serve(
 }
 
 /// Waits for the modem to be plugged in. `None` means that the simulator has stopped.
-async fn reconnect(modem: &Modem) -> Option<SerialStream> {
+async fn reconnect(modem: &Modem) -> io::Result<Option<SerialStream>> {
     loop {
         let plugged = pin!(modem.runtime.plugged.notified());
+        if modem.is_connected() {
+            let why = "another host has connected to the emulated modem";
+            return Err(io::Error::new(ErrorKind::ResourceBusy, why));
+        }
         match modem.connect() {
             Err(error) if error.kind() == ErrorKind::NotFound => plugged.await,
-            result => return result.ok(),
+            result => return Ok(result.ok()),
         }
     }
 }

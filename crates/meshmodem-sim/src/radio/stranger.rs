@@ -10,9 +10,7 @@ use meshmodem_wire::{Eui64, PanId};
 
 use super::{Applicant, Body, Frame, Happening, Presence, RADIO};
 use crate::engine::{Context, Firmware, Medium, NodeId, Start, World};
-use crate::ip::{Datagram, Header};
-
-const PORT: u16 = 61616;
+use crate::ip::Datagram;
 
 struct Stranger {
     channel: Option<Channel>,
@@ -42,16 +40,8 @@ impl Firmware for Stranger {
     const MEDIUM: Medium = RADIO;
 
     fn start(&mut self, cx: &mut Context<'_, Self>, _: Start) {
-        let (origin, secret) = (cx.eui64(), cx.env.rng.u128(..).to_be_bytes().to_vec());
-        let datagram = Datagram {
-            source: origin.link_local(),
-            destination: self.root.link_local(),
-            header: Header::Udp {
-                from: PORT,
-                to: PORT,
-            },
-            payload: b"stranger".to_vec(),
-        };
+        let (origin, secret) = (cx.eui64(), cx.env.random_key().expose().to_vec());
+        let datagram = Datagram::of_stranger(origin.link_local(), self.root.link_local());
         let mut radio = cx.radio();
         radio.appear(Presence {
             channel: self.channel,

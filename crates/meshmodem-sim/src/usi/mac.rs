@@ -7,10 +7,7 @@ use meshmodem_wire::attribute::Layer;
 use meshmodem_wire::{Declared, Lqi, ShortAddress};
 
 use super::{BUFFERS, Cx, Mode, Usi, handle, indicate, reply, serial_status, status};
-use crate::g3::{self, Beacon, DropReason, Frame, Happening, KeySlot, Role};
-
-/// G.9903's aMaxMACPayloadSize.
-pub(super) const MAX_MSDU: u16 = 400;
+use crate::g3::{self, Beacon, DropReason, Frame, Happening, KeySlot, MAX_MSDU, Role, TONE_MAP};
 
 const fn address(address: g3::Address) -> Address {
     match address {
@@ -36,7 +33,7 @@ fn reception(cx: &Cx<'_>, frame: &Frame, lqi: Lqi) -> Reception {
     let signal = Signal {
         modulation: Modulation::BPSK,
         scheme: Scheme::DIFFERENTIAL,
-        tone_map: [0x3f, 0, 0],
+        tone_map: TONE_MAP,
     };
     let (security_level, key_index) = security(frame);
     Reception {

@@ -8,9 +8,9 @@ use meshmodem_usi::wire::{AttributeId, Reading, Status, Wire};
 use meshmodem_wire::Protocol;
 use meshmodem_wire::attribute::{Attribute, Kind, Layer, Layout, Row};
 
-use super::mac::MAX_MSDU;
 use super::{Cx, Usi};
 use crate::attributes::{Attributes, Refused};
+use crate::g3::MAX_MSDU;
 
 /// Assumed: the entries of each table that the host fills. The others grow with the network.
 const TABLE_SIZE: u16 = 32;

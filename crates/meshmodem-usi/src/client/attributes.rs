@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use meshmodem_core::driver::{Catalogue, Register, Registers};
-use meshmodem_core::{Error, ErrorKind, Layer, Named, Result, Typed};
+use meshmodem_core::{AttributeRef, Error, ErrorKind, Layer, Named, Result, Typed, Value};
 use meshmodem_wire::Protocol;
 
 use super::Client;
@@ -33,7 +33,12 @@ pub(super) fn require_serialised(message: &Message) -> Result<()> {
 }
 
 impl Registers for Client {
-    async fn read(&self, Register { layer, id, index }: Register) -> Result<Option<Vec<u8>>> {
+    async fn read(
+        &self,
+        Register {
+            layer, id, index, ..
+        }: Register,
+    ) -> Result<Option<Vec<u8>>> {
         let attribute = AttributeId(id);
         let value = match layer {
             Layer::Adp => {
@@ -57,7 +62,13 @@ impl Registers for Client {
         }
     }
 
-    async fn write(&self, Register { layer, id, index }: Register, value: Vec<u8>) -> Result<()> {
+    async fn write(
+        &self,
+        Register {
+            layer, id, index, ..
+        }: Register,
+        value: Vec<u8>,
+    ) -> Result<()> {
         let attribute = AttributeId(id);
         match layer {
             Layer::Adp => self
@@ -96,18 +107,23 @@ pub(crate) static CATALOGUE: LazyLock<Catalogue> = LazyLock::new(|| {
 });
 
 impl Client {
-    /// Reads an attribute of the catalogue. The adaptation layer must be running.
-    pub async fn get<T: Typed>(&self, attribute: Named<T>) -> Result<T> {
-        T::from_value(CATALOGUE.get(self, attribute.into()).await?).ok_or_else(|| {
-            Error::new(
-                ErrorKind::Protocol,
-                "the value is not of the attribute's type",
-            )
-        })
+    /// Reads an attribute. All attributes need the adaptation layer to be running.
+    pub async fn get(&self, attribute: impl Into<AttributeRef>) -> Result<Value> {
+        CATALOGUE.get(self, attribute.into()).await
     }
 
-    /// Sets an attribute of the catalogue. The adaptation layer must be running.
-    pub async fn set<T: Typed>(&self, attribute: Named<T>, value: T) -> Result<()> {
-        CATALOGUE.set(self, attribute.into(), value.into()).await
+    /// Writes an attribute. A value that does not suit it is refused before it is sent.
+    pub async fn set(&self, attribute: impl Into<AttributeRef>, value: Value) -> Result<()> {
+        CATALOGUE.set(self, attribute.into(), value).await
+    }
+
+    /// Reads an attribute as its own type.
+    pub async fn read<T: Typed>(&self, attribute: Named<T>) -> Result<T> {
+        CATALOGUE.read(self, attribute).await
+    }
+
+    /// Writes an attribute as its own type.
+    pub async fn write<T: Typed>(&self, attribute: Named<T>, value: T) -> Result<()> {
+        self.set(attribute, value.into()).await
     }
 }

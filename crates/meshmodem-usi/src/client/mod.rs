@@ -27,6 +27,21 @@ const POLL: Duration = Duration::from_secs(5);
 ///
 /// The modem announces no reset. An ADP request that finds its stack stopped, after a reset or
 /// before the first Initialize, fails with [`ErrorKind::ModemReset`].
+///
+/// A procedure's `progress` is called with how much is done, and the total.
+///
+/// ```
+/// use meshmodem_core::Result;
+/// use meshmodem_link::{Options, Port};
+/// use meshmodem_usi::wire::{AdpInitializeRequest, Band};
+/// use meshmodem_usi::{Client, SerialBuffer};
+///
+/// async fn count_beacons(port: Port) -> Result<usize> {
+///     let client = Client::open(port, SerialBuffer::STOCK, Options::default()).await?;
+///     client.request(AdpInitializeRequest { band: Band::FCC, coordinator: false }).await?;
+///     Ok(client.discover(15).await?.len())
+/// }
+/// ```
 #[derive(Debug)]
 pub struct Client {
     pub(crate) link: Link<Wire>,

@@ -24,7 +24,7 @@ impl Client {
         devices: &[(Eui64, ShortAddress)],
         progress: impl FnMut(u64, u64),
     ) -> Result<Vec<Eui64>> {
-        self.set(LBP_REKEY_GMK, key).await?;
+        self.write(LBP_REKEY_GMK, key).await?;
         self.post(LbpRekeyPhaseRequest { start: true }).await?;
         let missed = self.move_devices(devices, progress).await;
         let ended = self.post(LbpRekeyPhaseRequest { start: false }).await;

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use meshmodem_core::driver::{Context, GroupKeys, Register, Registers};
 use meshmodem_core::{
-    Capabilities, Error, ErrorKind, Eui64, Info, LinkQuality, MeshModem, Network, PanId, Result,
-    ShortAddress,
+    Capabilities, Error, ErrorKind, Eui64, Info, LinkQuality, MeshModem, Network, PanId, RawSocket,
+    Result, ShortAddress,
 };
 use meshmodem_g3::attributes::{ADP_METRIC_TYPE, ADP_SOFT_VERSION, MAC_EXTENDED_ADDRESS};
 use meshmodem_g3::driver::{Backend, Inbox, Member, Profile, Restart, Setup, Started};
@@ -25,8 +25,6 @@ use crate::wire::{
 };
 use crate::{Client, SerialBuffer};
 
-/// The IPv6 and UDP headers.
-const HEADERS: usize = 48;
 /// How long a scan or join that an earlier host began may go on.
 const LEFT_OVER: Duration = Duration::from_secs(260);
 
@@ -55,7 +53,7 @@ pub(crate) async fn open(
             return Err(error);
         }
     };
-    info.max_payload = buffer.max_packet().saturating_sub(HEADERS);
+    info.max_payload = buffer.max_packet().saturating_sub(RawSocket::HEADERS);
     info.capabilities =
         Capabilities::REFUSE_BEFOREHAND | Capabilities::REKEY | Capabilities::ROUTE_B;
     let modem = Modem {
@@ -77,11 +75,11 @@ async fn identify(client: &Client, setup: &Setup, context: &Context) -> Result<I
         outcome => outcome?,
     }
     // Major, minor and revision, and then a date.
-    let version = client.get(ADP_SOFT_VERSION).await?;
+    let version = client.read(ADP_SOFT_VERSION).await?;
     let numbers: Vec<String> = version.iter().take(3).map(u8::to_string).collect();
     let eui64 = match context.config.eui64 {
         Some(eui64) => eui64,
-        None => client.get(MAC_EXTENDED_ADDRESS).await?,
+        None => client.read(MAC_EXTENDED_ADDRESS).await?,
     };
     Ok(Info::new(
         Wire::NAME,
@@ -136,12 +134,12 @@ impl Modem {
 impl Registers for Modem {
     async fn read(&self, register: Register) -> Result<Option<Vec<u8>>> {
         let _running = self.restarts.read().await;
-        self.client.read(register).await
+        Registers::read(&*self.client, register).await
     }
 
     async fn write(&self, register: Register, value: Vec<u8>) -> Result<()> {
         let _running = self.restarts.read().await;
-        self.client.write(register, value).await
+        Registers::write(&*self.client, register, value).await
     }
 }
 
@@ -239,7 +237,7 @@ impl Backend for Modem {
 
     async fn discover_path(&self, to: ShortAddress) -> Result<Vec<(ShortAddress, Option<u8>)>> {
         let trace = async {
-            let metric_type = MetricType(self.client.get(ADP_METRIC_TYPE).await?);
+            let metric_type = MetricType(self.client.read(ADP_METRIC_TYPE).await?);
             self.client
                 .request(AdpPathDiscoveryRequest {
                     destination: to,

@@ -48,7 +48,7 @@ impl Modem {
 
     /// Takes over a stack that is idle in the right band. One in the other role refuses the keys.
     async fn reuse(&self, band: Band) -> Result<bool> {
-        let is_fit = self.client.get(MAC_PAN_ID).await? == PanId::BROADCAST
+        let is_fit = self.client.read(MAC_PAN_ID).await? == PanId::BROADCAST
             && !self.has_address().await?
             && self.band().await? == Some(band);
         if is_fit {
@@ -58,12 +58,12 @@ impl Modem {
     }
 
     pub(super) async fn has_address(&self) -> Result<bool> {
-        Ok(self.client.get(MAC_SHORT_ADDRESS).await? != ShortAddress::BROADCAST)
+        Ok(self.client.read(MAC_SHORT_ADDRESS).await? != ShortAddress::BROADCAST)
     }
 
     /// The first single octet of the band information. Assumed: it is numbered as in Initialize.
     async fn band(&self) -> Result<Option<Band>> {
-        let information = self.client.get(MAC_BAND_INFORMATION).await?;
+        let information = self.client.read(MAC_BAND_INFORMATION).await?;
         let parameters = information.get("parameters").and_then(Value::as_bytes);
         Ok(parameters.and_then(<[u8]>::first).map(|&band| Band(band)))
     }
@@ -82,19 +82,21 @@ impl Modem {
                 .as_ref()
                 .map(|identities| identities.own.to_vec());
             self.client
-                .set(LBP_PEER_IDENTITY, identity.unwrap_or_default())
+                .write(LBP_PEER_IDENTITY, identity.unwrap_or_default())
                 .await?;
         }
         let psk = self.setup.psk.clone().map_or_else(random_key, Ok)?;
-        self.client.set(EAP_PSK, psk).await?;
-        self.client.set(MAC_EXTENDED_ADDRESS, self.eui64).await
+        self.client.write(EAP_PSK, psk).await?;
+        self.client.write(MAC_EXTENDED_ADDRESS, self.eui64).await
     }
 
     /// Fills both key slots, the active one last.
     pub(super) async fn install(&self, keys: &GroupKeys) -> Result<()> {
-        self.client.set(LBP_REKEY_GMK, keys.standby.clone()).await?;
+        self.client
+            .write(LBP_REKEY_GMK, keys.standby.clone())
+            .await?;
         let standby = EAP_GMK.at(keys.slot.other().index().into());
-        self.client.set(standby, keys.standby.clone()).await?;
+        self.client.write(standby, keys.standby.clone()).await?;
         self.activate(keys).await
     }
 
@@ -102,8 +104,8 @@ impl Modem {
     pub(super) async fn activate(&self, keys: &GroupKeys) -> Result<()> {
         let slot = keys.slot.index();
         self.client
-            .set(EAP_GMK.at(slot.into()), keys.active.clone())
+            .write(EAP_GMK.at(slot.into()), keys.active.clone())
             .await?;
-        self.client.set(ADP_ACTIVE_KEY_INDEX, slot).await
+        self.client.write(ADP_ACTIVE_KEY_INDEX, slot).await
     }
 }

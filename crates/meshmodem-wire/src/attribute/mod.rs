@@ -50,7 +50,7 @@ impl fmt::Display for Layer {
 }
 
 /// The variant of [`Value`](crate::Value) that an attribute has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Kind {
     /// True or false.
@@ -78,7 +78,8 @@ impl fmt::Display for Kind {
 }
 
 /// What the host may do with an attribute.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Access {
     /// Get and set.
     ReadWrite,
@@ -99,7 +100,7 @@ impl fmt::Display for Access {
 }
 
 /// An entry of the catalogue, with the id and limits of the modem that lists it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Attribute {
     /// The standard's name, or else the vendor's.

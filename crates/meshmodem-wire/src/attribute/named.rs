@@ -67,10 +67,7 @@ impl From<&str> for AttributeRef {
     fn from(text: &str) -> Self {
         let raw = text.split_once(':').and_then(|(layer, id)| {
             let named = |each: &&Layer| alloc::format!("{each}").eq_ignore_ascii_case(layer);
-            let id = match id.split_at_checked(2) {
-                Some(("0x" | "0X", digits)) => u32::from_str_radix(digits, 16),
-                _ => id.parse(),
-            };
+            let id = crate::parse_integer(id)?.try_into();
             Some(Self::raw(*Layer::ALL.iter().find(named)?, id.ok()?))
         });
         raw.unwrap_or_else(|| Self::named(text.to_owned()))

@@ -34,6 +34,7 @@ pub enum Refusal {
     ReadOnly(&'static str),
     /// The number is outside the attribute's range.
     #[error("{value} is out of range for {name}: use {least} to {greatest}")]
+    #[non_exhaustive]
     OutOfRange {
         /// The attribute.
         name: &'static str,

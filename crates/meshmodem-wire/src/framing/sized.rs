@@ -9,6 +9,7 @@ use super::{Damage, DamageKind, Frame};
 
 /// What stands at the front of the stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Front {
     /// More bytes are needed to tell.
     Undecided,

@@ -9,7 +9,7 @@ use super::entries::{ADDRESS, BLACKLISTED, BROADCAST, CONTEXT, PREFIX, ROUTE};
 // Assumed: an entry without a flag is unused when its time or length is zero, so zeros erase it.
 catalogue! {
     /// The ADP attributes of G.9903 (Table 6-39), as the firmware of 2018 has them.
-    pub static ADP_STANDARD: Layer::Adp = [
+    pub(super) static ADP_STANDARD: Layer::Adp = [
         0x00 => ADP_SECURITY_LEVEL, U8, default(5);
         0x01 => ADP_PREFIX_TABLE, PREFIX, table(4), unused_if("prefix_length", 0), erased_by(&[0; 27]);
         0x02 => ADP_BROADCAST_LOG_TABLE_ENTRY_TTL, U16, range(1, 65535), default(2);
@@ -56,7 +56,7 @@ catalogue! {
 
 catalogue! {
     /// Renesas's own ADP attributes (Table 6-40), under the ids of the firmware of 2018.
-    pub static ADP_RENESAS: Layer::Adp = [
+    pub(super) static ADP_RENESAS: Layer::Adp = [
         0x30 => ADP_LOAD_SEQ_NUMBER, U16, default(0);
         // Renesas's adpRouteTableByAddr.
         0x31 => ADP_ROUTING_TABLE_BY_SHORT_ADDR, ROUTE;

@@ -8,7 +8,7 @@ use super::entries::CLIENT;
 
 catalogue! {
     /// The EAP attributes (Table 7-19), as the firmware of 2018 has them.
-    pub static EAP: Layer::Security = [
+    pub(super) static EAP: Layer::Security = [
         0x00 => EAP_GMK, Bytes(16);
         /// Which group key the coordinator sends with. Setting it sets eapJoinGmkId too.
         0x01 => EAP_ACTIVE_KEY_INDEX: u8 = "eapActiveKeyIndex", U8, range(0, 1), default(0), volatile();

@@ -12,7 +12,7 @@ const NODES: u16 = 1536;
 // Assumed: an unused entry has no time left, so zeros erase it.
 catalogue! {
     /// The MAC attributes of G.9903 (Table 5-23).
-    pub static MAC_STANDARD: Layer::Mac = [
+    pub(super) static MAC_STANDARD: Layer::Mac = [
         0x0040 => MAC_ACK_WAIT_DURATION, U8, default(0);
         0x0047 => MAC_MAX_BE, U8, default(8);
         0x0049 => MAC_BSN, U8;
@@ -60,7 +60,7 @@ catalogue! {
 
 catalogue! {
     /// Renesas's own MAC attributes (Table 5-24). A default that depends on the band is left out.
-    pub static MAC_RENESAS: Layer::Mac = [
+    pub(super) static MAC_RENESAS: Layer::Mac = [
         /// The scheme that neighbours are asked to use: 0 differential, 1 coherent, 2 either. ARIB needs 0.
         0x0800 => MAC_COHERENT_TRANSMISSION: u8 = "macCoherentTransmission", U8, range(0, 2), default(0);
         /// The room that macNeighbourTable and macPOSTable share.
@@ -143,7 +143,7 @@ catalogue! {
 
 catalogue! {
     /// The PHY attributes (the end of Table 5-24). A default that depends on the band is left out.
-    pub static PHY: Layer::Mac = [
+    pub(super) static PHY: Layer::Mac = [
         /// The board's base transmit power, which keeps its spectrum within the regulations.
         0x8340 => PL_TX_POWER: u8 = "plTxPower", U8, range(0, 21);
         /// The scale of the transmit filter; it goes with plTxPower.

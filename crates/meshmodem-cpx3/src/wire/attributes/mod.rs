@@ -1,8 +1,7 @@
 //! The attributes of the CPX3 (sections 5.13, 6.22 and 7.12). Integers are big-endian.
 //!
 //! The constants here are Renesas's own. Those that other vendors have too are in
-//! [`meshmodem_g3::attributes`]. The tables are those of the document; [`rows`] adapts them to a
-//! firmware.
+//! [`meshmodem_g3::attributes`]. [`rows`] has the document's tables, adapted to a firmware.
 
 mod adp;
 mod eap;
@@ -36,7 +35,7 @@ pub fn rows(dialect: Dialect) -> impl Iterator<Item = Row> {
 }
 
 /// Whether the value of this attribute must not be shown. One that neither firmware lists may be a key.
-pub fn is_secret(layer: Layer, id: u32) -> bool {
+pub(crate) fn is_secret(layer: Layer, id: u32) -> bool {
     Row::is_secret(
         rows(Dialect::Firmware2018).chain(rows(Dialect::Firmware2022)),
         layer,

@@ -7,7 +7,7 @@ use meshmodem_wire::catalogue;
 // Assumed: widths are the least that hold each range, and defaults are G.9903's.
 catalogue! {
     /// The MAC attributes with ids from Table 86 of IEEE 802.15.4-2006, as section 2.3.4 has it.
-    pub static MAC: Layer::Mac = [
+    pub(super) static MAC: Layer::Mac = [
         0x47 => MAC_MAX_BE, U8, default(8);
         0x49 => MAC_BSN, U8;
         0x4c => MAC_DSN, U8;
@@ -27,7 +27,7 @@ catalogue! {
     ///
     /// The neighbour table is left to its raw id: one host reads it at 0x6e rather than G.9903's
     /// 0x10a, and its layout is unknown.
-    pub static MAC_ASSUMED: Layer::Mac = [
+    pub(super) static MAC_ASSUMED: Layer::Mac = [
         // Assumed: the id that two other hosts have for it, though neither runs that step.
         0x1f => EAP_PSK, Bytes(16);
         // Assumed: the id, width and default of the standard, from here on.
@@ -55,7 +55,7 @@ catalogue! {
 
 catalogue! {
     /// The MAC attributes that travel in the TX and RX parameters (2.3.5), under G.9903's ids.
-    pub static MAC_IN_INFO: Layer::Mac = [
+    pub(super) static MAC_IN_INFO: Layer::Mac = [
         0x110 => MAC_TONE_MASK, Bytes(9);
     ];
 }
@@ -63,7 +63,7 @@ catalogue! {
 // Assumed: section 2.3.3 names PRIME 1.3E's tables for G3 too, so these are their ids and widths.
 catalogue! {
     /// The counters of the physical layer. No message sets them; CLEAR_PHY_PIB zeroes them.
-    pub static PHY: Layer::Phy = [
+    pub(super) static PHY: Layer::Phy = [
         /// Frames whose header had a wrong checksum.
         0xa0 => PHY_STATS_CRC_INCORRECT_COUNT: u16 = "phyStatsCRCIncorrectCount",
             U16, read_only(), default(0), volatile();

@@ -19,7 +19,7 @@ pub fn rows() -> impl Iterator<Item = Row> {
 }
 
 /// Whether the value of this attribute must not be shown. One that is not listed may be a key.
-pub fn is_secret(layer: Layer, id: u32) -> bool {
+pub(crate) fn is_secret(layer: Layer, id: u32) -> bool {
     Row::is_secret(rows(), layer, id)
 }
 

@@ -54,7 +54,7 @@ async fn apply(simulator: &Simulator, id: &str, psk: &str) -> (Host, AdpmNetwork
 #[tokio::test(start_paused = true)]
 async fn the_meter_admits_its_own_credentials_and_is_read() {
     let simulator = Simulator::start();
-    simulator.add_meter(&MeterOptions::new(ID, "0123456789ab"));
+    simulator.add_meter(&MeterOptions::new(ID, "0123456789ab").unwrap());
     for (id, psk) in [(&*"A".repeat(32), ROUTE_B_PSK), (ID, ID)] {
         assert_eq!(
             apply(&simulator, id, psk).await.1.status,

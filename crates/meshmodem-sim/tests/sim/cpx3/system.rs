@@ -16,7 +16,7 @@ const RESET: SystemResetRequest = SystemResetRequest {
 const SEGMENT: &[u8] = b"\0\0\0\x04\x02\0\0\0\xfc\xff\xff\xff\x01\x02";
 
 async fn cold(simulator: &Simulator, options: ModemOptions) -> Host {
-    let mut host = Host::on(simulator.add_with(Model::Cpx3, &options.cold()));
+    let mut host = Host::on(simulator.add_with(Model::Cpx3, &options.cold(true)));
     assert_eq!(host.read().await, [0x80]);
     host
 }

@@ -12,7 +12,7 @@ const ID: &str = "00112233445566778899AABBCCDDEEFF";
 const SECRET: &str = "0123456789ab";
 
 fn options() -> MeterOptions {
-    MeterOptions::new(ID, SECRET)
+    MeterOptions::new(ID, SECRET).unwrap()
 }
 
 struct Reader {
@@ -27,8 +27,8 @@ impl Reader {
     async fn applying(simulator: &Simulator, options: &MeterOptions, password: &str) -> Self {
         let meter = simulator.add_meter(options);
         let (mac, ip) = (
-            hex(&meter.eui64().0),
-            hex(&meter.eui64().link_local().octets()),
+            hex(&meter.coordinator().eui64().0),
+            hex(&meter.coordinator().eui64().link_local().octets()),
         );
         let mut host = Host::set_up(simulator, "05 00").await;
         host.ok(0x0054, &hex(format!("{ID}{password}").as_bytes()))
@@ -90,11 +90,18 @@ impl Reader {
 #[tokio::test(start_paused = true)]
 async fn the_meter_answers_only_its_own_pairing_id_and_a_long_enough_scan() {
     let simulator = Simulator::start();
-    let meter = simulator.add_meter(&options().channel(4).shortest_scan(Duration::from_secs(4)));
+    let meter = simulator.add_meter(
+        &options()
+            .channel(meshmodem_sim::Channel(4))
+            .shortest_scan(Duration::from_secs(4)),
+    );
     let mut host = Host::set_up(&simulator, "05 00").await;
     let (own, found) = (
         hex(b"CCDDEEFF"),
-        format!("00 04 01 {} ???? {RSSI}", hex(&meter.eui64().0)),
+        format!(
+            "00 04 01 {} ???? {RSSI}",
+            hex(&meter.coordinator().eui64().0)
+        ),
     );
     for (time, id, result) in [
         ("08", &*own, "01 04"),
@@ -112,7 +119,7 @@ async fn the_meter_answers_only_its_own_pairing_id_and_a_long_enough_scan() {
         (0x0053, "", "0e"),
     ])
     .await;
-    meter.set_channel(9);
+    meter.set_channel(meshmodem_sim::Channel(9));
     host.ask(0x0053, "", &format!("01 09 ???? ???????????????? {RSSI}"))
         .await;
     assert!(simulator.is_idle());
@@ -123,7 +130,7 @@ async fn a_wrong_password_fails_and_a_dead_meter_takes_minutes() {
     let simulator = Simulator::start();
     let mut reader = Reader::applying(&simulator, &options(), "0123456789ac").await;
     reader.hears_result("02").await;
-    reader.meter.power_off();
+    reader.meter.coordinator().power_off();
     let start = Instant::now();
     reader.host.ok(0x0056, "").await;
     reader.hears_result("03").await;
@@ -237,8 +244,8 @@ async fn replies_get_lost_and_a_restarted_meter_has_no_session() {
     reader.host.ok(0x00d2, "").await;
     reader.hears_result("01").await;
     reader.ask("62 01 8000", "72 01 8001 30").await;
-    reader.meter.power_off();
-    reader.meter.power_on();
+    reader.meter.coordinator().power_off();
+    reader.meter.coordinator().power_on();
     reader.send("62 01 e700").await;
     assert_eq!(reader.host.next(0x6018).await, None);
     reader.host.cause(Event::Renew);

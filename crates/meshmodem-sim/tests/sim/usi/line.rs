@@ -193,3 +193,18 @@ async fn only_what_is_confirmed_as_sent_is_counted() {
     assert!(device.reaches(&mut coordinator, 0).await);
     assert_eq!(device.modem.stats().datagrams_confirmed, 1);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_new_latency_replaces_the_old_one() {
+    let simulator = Simulator::start();
+    let Host {
+        modem, mut port, ..
+    } = Host::new(&simulator);
+    for latency in [10, 1000, 0].map(Duration::from_millis) {
+        modem.set_fault_rate(FaultRate::always(Fault::Delay(latency)));
+        let start = Instant::now();
+        port.write_all(PROBE).await.unwrap();
+        port.read_exact(&mut [0; REFUSAL.len()]).await.unwrap();
+        assert_eq!(start.elapsed(), latency);
+    }
+}

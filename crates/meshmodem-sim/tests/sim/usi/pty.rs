@@ -67,6 +67,18 @@ async fn a_lock_that_a_client_leaves_behind_is_gone_for_the_next() {
 }
 
 #[tokio::test]
+async fn it_gives_the_modem_up_to_another_host() {
+    let (simulator, (folder, path)) = (Simulator::start(), place());
+    let (modem, later) = (simulator.add(Model::Usi), folder.path().join("later"));
+    let mut first = Pty::serve(&modem, &path).unwrap();
+    let _second = Pty::serve(&modem, &later).unwrap();
+    let ended = timeout(PATIENCE, first.finished()).await.unwrap();
+    assert_eq!(ended.unwrap_err().kind(), ErrorKind::ResourceBusy);
+    assert!(!path.is_symlink());
+    probe(&mut open(&later)).await;
+}
+
+#[tokio::test]
 async fn only_a_stale_link_is_replaced() {
     let (simulator, (folder, path)) = (Simulator::start(), place());
     let serve = || Pty::serve(&simulator.add(Model::Usi), &path);

@@ -63,7 +63,7 @@ async fn dropping_the_simulator_hangs_up_for_good() {
 #[tokio::test(start_paused = true)]
 async fn a_modem_is_deaf_while_it_boots_and_while_it_is_off() {
     let simulator = Simulator::start();
-    let mut host = Host::on(simulator.add_with(Model::Usi, &ModemOptions::default().cold()));
+    let mut host = Host::on(simulator.add_with(Model::Usi, &ModemOptions::default().cold(true)));
     let mut answers = async |modem_is: &str, expected: bool| {
         host.port.write_all(PROBE).await.unwrap();
         assert_eq!(

@@ -13,7 +13,7 @@ use super::entries::{ADDRESS, BLACKLISTED, BROADCAST, CONTEXT, GROUP, PREFIX, RO
 // marks of unused entries, and that an empty value erases a group as it does a route.
 catalogue! {
     /// The ADP attributes that other vendors have too. Microchip's others are reached by raw id.
-    pub static ADP: Layer::Adp = [
+    pub(super) static ADP: Layer::Adp = [
         0x00 => ADP_SECURITY_LEVEL, U8, default(5);
         0x01 => ADP_PREFIX_TABLE, PREFIX, table(BUILD_SIZED), unused_if("prefix_length", 0), erased_by(&[]);
         0x02 => ADP_BROADCAST_LOG_TABLE_ENTRY_TTL, U16, default(2);
@@ -64,7 +64,7 @@ catalogue! {
     /// The attributes of LBP set. No message reads them.
     ///
     /// The identities are secret because on Route B they hold the subscriber's id.
-    pub static LBP: Layer::Security = [
+    pub(super) static LBP: Layer::Security = [
         /// A coordinator's EAP identity: 8 bytes, or 34 on ARIB.
         0 => LBP_SERVER_IDENTITY: Vec<u8> = "lbpServerIdentity", Rest, write_only(), secret();
         /// A device's EAP identity: 8 bytes, 36 on ARIB, or none to use its EUI-64.

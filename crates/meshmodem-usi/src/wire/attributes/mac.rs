@@ -15,7 +15,7 @@ catalogue! {
     /// That list describes a driver one layer below the serial protocol, which cannot reach
     /// 0x11f, 0x08000025, 0x08000026, 0x08000029 to 0x0800002b, 0x0800002e and 0x08000100; see
     /// [`is_serialised`](super::is_serialised).
-    pub static MAC_RT: Layer::Mac = [
+    pub(super) static MAC_RT: Layer::Mac = [
         0x47 => MAC_MAX_BE, U8, default(8);
         0x49 => MAC_BSN, U8;
         0x4c => MAC_DSN, U8;
@@ -114,7 +114,7 @@ catalogue! {
 // Assumed: access and defaults are the standard's, since only the widths are published.
 catalogue! {
     /// The standard's MAC attributes that the firmware holds above the MAC RT driver.
-    pub static MAC_WRAPPER: Layer::Mac = [
+    pub(super) static MAC_WRAPPER: Layer::Mac = [
         0x5c => MAC_TIMESTAMP_SUPPORTED, Bool, default(1);
         0x5d => MAC_SECURITY_ENABLED, Bool, default(1);
         0x71 => MAC_KEY_TABLE, Bytes(16);

@@ -12,7 +12,7 @@ use crate::engine::TimerId;
 /// Assumed: the silence after which it gives up on a frame.
 const PAUSE: Duration = Duration::from_millis(800);
 /// More than the deframer ever holds back.
-const HISTORY: usize = 2 * frame::MAX_PAYLOAD;
+const HISTORY: usize = 2 * MAX_PAYLOAD;
 /// The first diagnostic message type (Table 1).
 const DIAGNOSTIC: u8 = 0x80;
 
@@ -67,7 +67,7 @@ impl PlcSuite {
     pub(super) fn read(&mut self, cx: &mut Cx<'_>, bytes: Option<&[u8]>) {
         let port = &mut self.ram.port;
         let inputs = port.cut(bytes);
-        cx.withdraw_timer(&mut port.pause);
+        cx.cancel_timer(port.pause.take());
         if port.deframer.is_holding() {
             port.pause = Some(cx.set_timer(cx.host_time(PAUSE), Timer::Pause));
         }
@@ -132,7 +132,7 @@ impl PlcSuite {
             tracing::warn!(%error, "the emulated modem cannot encode a message");
             Vec::new()
         });
-        frame::omit_payload_crc(&mut frame);
+        omit_payload_crc(&mut frame);
         if !frame.first().is_some_and(|kind| self.listens_to(*kind)) {
             frame.clear();
         }
@@ -145,14 +145,5 @@ impl PlcSuite {
 
     pub(super) fn indicate(&self, cx: &mut Cx<'_>, message: impl Into<Message>) {
         cx.send_bytes(self.frame(&Packet::new(message)), false);
-    }
-}
-
-impl Cx<'_> {
-    /// Withdraws the timer, if there is one.
-    pub(super) fn withdraw_timer(&mut self, timer: &mut Option<TimerId>) {
-        if let Some(timer) = timer.take() {
-            self.env.cancel_timer(self.node, timer);
-        }
     }
 }

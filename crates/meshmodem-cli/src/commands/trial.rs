@@ -1,0 +1,20 @@
+//! What `demo` and `conform` share, whose networks last only as long as they run.
+
+use meshmodem::config::Credentials;
+use meshmodem::sim::Simulator;
+use meshmodem::{Key, Result, driver};
+
+/// Emulated time runs this much faster, so that a scan of 15 seconds takes a moment.
+const SPEED: u32 = 200;
+
+pub fn simulator() -> Simulator {
+    Simulator::builder().speed(SPEED).start()
+}
+
+/// A key for G3 and a password for Wi-SUN.
+pub fn random_credentials() -> Result<Credentials> {
+    let mut credentials = Credentials::default();
+    credentials.psk = Some(Key::new(driver::random()?));
+    credentials.set("password", &hex::encode(driver::random::<8>()?))?;
+    Ok(credentials)
+}
