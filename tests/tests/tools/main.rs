@@ -1,6 +1,7 @@
-//! The meter reader and the replay of captures, on the emulator.
+//! The meter reader, the replay of captures and use across tasks, on the emulator.
 #![cfg(test)]
 
 #[cfg(any(feature = "cpx3", feature = "j11", feature = "usi"))]
 mod meter;
 mod replay;
+mod threads;
