@@ -101,6 +101,7 @@ pub(crate) async fn probe(drivers: &Drivers, source: &Source) -> Result<Probed> 
             port.name()
         ),
     };
+    let message = format!("{message}. A CPX3 without flash answers once it has its firmware");
     Err(Error::new(ErrorKind::Timeout, message))
 }
 

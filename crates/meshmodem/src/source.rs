@@ -8,6 +8,12 @@ use meshmodem_core::config::{Line, Transport};
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_link::Port;
 
+/// Why `+sim` has come to be taken for a real port.
+const NO_PORT: &str = match cfg!(feature = "sim") {
+    true => "+sim has no port to probe: open it under a vendor's name, such as cpx3+sim:",
+    false => "this program was built without the emulator: turn on the `sim` feature of meshmodem",
+};
+
 type Connecting = Pin<Box<dyn Future<Output = Result<Port>> + Send>>;
 
 /// Opens a port, given the baud rate to use if it is a serial one.
@@ -30,10 +36,7 @@ impl Source {
                 match transport {
                     Transport::Serial(path) => Port::serial(&path, baud, &line),
                     Transport::Tcp(address) => Port::tcp(&address).await,
-                    _ => Err(Error::new(
-                        ErrorKind::InvalidConfig,
-                        "+sim needs a vendor's name before it, and the `sim` feature of meshmodem",
-                    )),
+                    _ => Err(Error::new(ErrorKind::InvalidConfig, NO_PORT)),
                 }
             }
         })

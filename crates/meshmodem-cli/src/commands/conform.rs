@@ -39,7 +39,7 @@ pub struct Args {
     only: Vec<String>,
     /// Where to leave a capture of each failure
     #[arg(long, value_name = "FOLDER", default_value = "conform-captures")]
-    captures: PathBuf,
+    capture_dir: PathBuf,
 }
 
 struct Bench<'a> {
@@ -156,7 +156,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
 
     let (mut passed, mut failed, mut skipped) = (0, 0, 0);
     for scenario in chosen {
-        let (verdict, captures) = bench.run(scenario, &args.captures).await?;
+        let (verdict, captures) = bench.run(scenario, &args.capture_dir).await?;
         let (count, result, detail) = match &verdict {
             Verdict::Passed => (&mut passed, "pass", None),
             Verdict::Skipped(why) => (&mut skipped, "skip", Some(why.clone())),
@@ -185,7 +185,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     match failed {
         0 => Ok(()),
         _ => Err(Failure::failed(
-            "not every scenario passed: please report this, with the captures",
+            "not every scenario passed: if the modems can hear each other, please report this, with the captures",
         )),
     }
 }

@@ -52,16 +52,30 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             config.modem.vendor
         )));
     }
-    let done = match args.action {
-        Action::Boot { file, force } => boot(&config, file, force).await?,
-        Action::Flash { file } => flash(app, &config, &file).await?,
-        Action::Upload { file } => upload(app, &config, &file).await?,
+    let (mut bytes, mut written) = (None, None);
+    let (result, text) = match args.action {
+        Action::Boot { file, force } => match boot(&config, file, force).await? {
+            cpx3::Booted::AlreadyRunning => (
+                "already_running",
+                "the modem is running already; --force boots it again".into(),
+            ),
+            _ => ("booted", "booted".into()),
+        },
+        Action::Flash { file } => {
+            flash(app, &config, &file).await?;
+            ("flashed", "flashed".into())
+        }
+        Action::Upload { file } => {
+            let (size, file) = (upload(app, &config, &file).await?, file.display());
+            (bytes, written) = (Some(size), Some(file.to_string()));
+            ("uploaded", format!("{size} bytes written to {file}"))
+        }
     };
-    app.output
-        .result(&done, json!({"action": name, "result": done}))
+    let json = json!({"action": name, "result": result, "bytes": bytes, "file": written});
+    app.output.result(text, json)
 }
 
-async fn boot(config: &Config, file: Option<PathBuf>, force: bool) -> Outcome<String> {
+async fn boot(config: &Config, file: Option<PathBuf>, force: bool) -> Outcome<cpx3::Booted> {
     let file = file.or_else(|| config.options.path("firmware"));
     let file = file.ok_or_else(|| {
         Failure::usage("name the boot file, or set `firmware` in the configuration")
@@ -72,18 +86,8 @@ async fn boot(config: &Config, file: Option<PathBuf>, force: bool) -> Outcome<St
     );
     options.force = force;
     let (mut port, mut bar) = (Opener::new().open_port(config).await?, Bar::new("booting"));
-    Ok(
-        match cpx3::boot(&mut port, &firmware, &options, |done, total| {
-            bar.show(done, total)
-        })
-        .await?
-        {
-            cpx3::Booted::AlreadyRunning => {
-                "the modem is running already; --force boots it again".into()
-            }
-            _ => "booted".into(),
-        },
-    )
+    let show = |done, total| bar.show(done, total);
+    Ok(cpx3::boot(&mut port, &firmware, &options, show).await?)
 }
 
 async fn plcsuite_client(app: &App, config: &Config) -> Outcome<plcsuite::Client> {
@@ -100,17 +104,18 @@ fn about(file: &Path, error: impl std::fmt::Display) -> Failure {
     Failure::failed(format_args!("{}: {error}", file.display()))
 }
 
-async fn flash(app: &App, config: &Config, file: &Path) -> Outcome<String> {
+async fn flash(app: &App, config: &Config, file: &Path) -> Outcome {
     let bytes = input::read_file(file, MAX_FILE_SIZE as u64).map_err(|error| about(file, error))?;
     let image = Image::parse(&bytes).map_err(|error| about(file, error))?;
     let (client, mut bar) = (plcsuite_client(app, config).await?, Bar::new("flashing"));
     client
         .flash(&image, |done, total| bar.show(done, total))
         .await?;
-    Ok("flashed".into())
+    Ok(())
 }
 
-async fn upload(app: &App, config: &Config, file: &Path) -> Outcome<String> {
+/// Returns the size of the image.
+async fn upload(app: &App, config: &Config, file: &Path) -> Outcome<usize> {
     if file.symlink_metadata().is_ok() {
         return Err(about(file, "the file exists: choose another name"));
     }
@@ -128,9 +133,5 @@ async fn upload(app: &App, config: &Config, file: &Path) -> Outcome<String> {
     draft
         .persist_noclobber(file)
         .map_err(|error| about(file, error.error))?;
-    Ok(format!(
-        "{} bytes written to {}",
-        image.len(),
-        file.display()
-    ))
+    Ok(image.len())
 }

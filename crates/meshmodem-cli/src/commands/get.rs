@@ -1,4 +1,4 @@
-use meshmodem::{AttributeRef, MeshModem, Value};
+use meshmodem::{AttributeRef, MeshModem, Selector, Value};
 use serde_json::json;
 
 use super::arguments;
@@ -14,11 +14,14 @@ pub struct Args {
     /// The entry of a table; without it, all valid entries are listed
     #[arg(value_parser = arguments::number::<u16>)]
     index: Option<u16>,
+    /// The same, as `set` takes it
+    #[arg(long = "index", value_name = "INDEX", value_parser = arguments::number::<u16>, conflicts_with = "index")]
+    entry: Option<u16>,
 }
 
 pub async fn run(app: &App, args: Args) -> Outcome {
     let mut wanted = AttributeRef::from(&*args.name);
-    wanted.index = args.index;
+    wanted.index = args.index.or(args.entry);
     let modem = app.open().await?;
     let value = progress::during("reading", modem.get(wanted.clone())).await?;
     let json = describe(&*modem, &wanted, &value);
@@ -34,9 +37,15 @@ pub async fn run(app: &App, args: Args) -> Outcome {
 
 pub fn describe(modem: &dyn MeshModem, wanted: &AttributeRef, value: &Value) -> serde_json::Value {
     let attributes = modem.attributes();
-    let attribute = attributes.iter().find(|each| wanted.selects(each));
+    // The value of a raw id is the vendor's bytes, so it must not pass for the named attribute's.
+    let is_named = matches!(wanted.selector, Selector::Name(_));
+    let attribute = attributes
+        .iter()
+        .find(|each| is_named && wanted.selects(each));
+    let mut unindexed = wanted.clone();
+    unindexed.index = None;
     json!({
-        "name": attribute.map(|attribute| attribute.name),
+        "name": attribute.map_or_else(|| unindexed.to_string(), |attribute| attribute.name.into()),
         "index": wanted.index,
         "value": value,
         "unit": attribute.and_then(|attribute| attribute.unit),

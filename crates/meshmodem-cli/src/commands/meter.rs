@@ -110,7 +110,9 @@ fn print(app: &App, reading: &Reading) -> Outcome {
         });
         (
             or_dash(text),
-            total.map(|total| json!({"time": total.time.to_string(), "kwh": total.kwh.to_f64()})),
+            total.map(
+                |total| json!({"meter_time": total.time.to_string(), "kwh": total.kwh.to_f64()}),
+            ),
         )
     };
     let (half_in, half_out) = (
@@ -152,7 +154,8 @@ fn print(app: &App, reading: &Reading) -> Outcome {
 fn print_history(app: &App, history: &History) -> Outcome {
     let row = |(slot, kwh): (u8, Option<Decimal>)| {
         let time = format!("{:02}:{:02}", slot / 2, slot % 2 * 30);
-        let json = json!({"days_ago": history.days_ago, "time": time, "import_kwh": number(kwh)});
+        let json =
+            json!({"days_ago": history.days_ago, "time_of_day": time, "import_kwh": number(kwh)});
         ([time, or_dash(kwh)], json)
     };
     app.output.table(

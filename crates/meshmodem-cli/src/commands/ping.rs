@@ -5,8 +5,8 @@ use serde_json::json;
 
 use super::arguments::{self, Target};
 use crate::app::{self, App, Patience};
-use crate::failure::{Failure, Outcome};
-use crate::output::{self, or_dash};
+use crate::failure::Outcome;
+use crate::output::or_dash;
 use crate::{json, progress};
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -34,13 +34,13 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             .resolve(&app::connect(&*modem, Patience::Brief).await?),
     );
     (ping.size, ping.timeout) = (args.size.into(), args.timeout);
-    let mut answered = false;
+    let (mut answered, mut last_error) = (false, None);
     for sequence in 1..=args.count {
         match progress::during("waiting for the reply", modem.ping(ping.clone())).await {
             Ok(pong) => {
                 answered = true;
                 let time = pong.round_trip.as_secs_f64() * 1000.0;
-                let json = json!({"from": pong.from, "bytes": ping.size, "time_ms": time, "link": json::link(pong.link)});
+                let json = json!({"sequence": sequence, "from": pong.from, "bytes": ping.size, "time_ms": time, "link": json::link(pong.link)});
                 let link = or_dash(pong.link);
                 app.output.result(
                     format_args!(
@@ -50,12 +50,19 @@ pub async fn run(app: &App, args: Args) -> Outcome {
                     json,
                 )?;
             }
-            Err(error) if sequence == args.count && !answered => return Err(Failure::from(error)),
-            Err(error) => output::note(error),
+            Err(error) if args.count == 1 => return Err(error.into()),
+            Err(error) => {
+                let json = json!({"sequence": sequence, "error": json::code(error.kind()), "detail": error.to_string()});
+                app.output.result(format_args!("no reply: {error}"), json)?;
+                last_error = Some(error);
+            }
         }
         if sequence < args.count {
             tokio::time::sleep(INTERVAL).await;
         }
     }
-    Ok(())
+    match last_error.filter(|_| !answered) {
+        Some(error) => Err(error.context("no ping was answered").into()),
+        None => Ok(()),
+    }
 }

@@ -1,7 +1,7 @@
 use std::net::Ipv6Addr;
 use std::time::Duration;
 
-use meshmodem::{Datagram, Delivery, MAX_PAYLOAD, UdpSocket};
+use meshmodem::{Datagram, MAX_PAYLOAD, UdpSocket};
 use serde_json::json;
 
 use super::arguments::{self, Target};
@@ -48,11 +48,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     )
     .await?;
     if !args.wait {
-        let delivery = if delivery == Delivery::Confirmed {
-            "confirmed"
-        } else {
-            "queued"
-        };
+        let delivery = json::code(delivery);
         let json = json!({"to": to, "port": args.port, "bytes": size, "delivery": delivery});
         return app.output.result(
             format_args!("{size} bytes to [{to}]:{} {delivery}", args.port),

@@ -14,7 +14,8 @@ const GOOD_LINK: Lqi = Lqi(200);
 
 /// Emulate modems on pseudo-terminals, and print `ready` once they exist
 ///
-/// The nth modem has the EUI-64 02:00:00:00:00:00:00:0n. G3 modems of all vendors share one power line.
+/// The nth modem has the EUI-64 02:00:00:00:00:00:00:0n, but a CPX3 takes one from its host. G3
+/// modems of all vendors share one power line.
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// A vendor or model, and where to link its port, such as cpx3=/tmp/a

@@ -7,8 +7,8 @@ use serde_json::json;
 
 use super::arguments;
 use crate::app::{self, App, Patience};
-use crate::failure::Outcome;
-use crate::output::Output;
+use crate::failure::{Failure, Outcome};
+
 use crate::progress;
 
 /// Show the network as a tree: all of it on a coordinator, and a device's own branch
@@ -19,7 +19,7 @@ pub struct Args {
     dot: bool,
     /// Give devices this long to join first
     #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = arguments::seconds)]
-    wait: Duration,
+    delay: Duration,
 }
 
 #[derive(Debug, Default)]
@@ -36,12 +36,15 @@ struct Tree {
 }
 
 pub async fn run(app: &App, args: Args) -> Outcome {
+    if args.dot && app.output.json {
+        return Err(Failure::usage("--dot and --json are two formats: give one"));
+    }
     let modem = app.open().await?;
     let network = app::connect(&*modem, Patience::Brief).await?;
-    progress::during("waiting for devices", tokio::time::sleep(args.wait)).await;
+    progress::during("waiting for devices", tokio::time::sleep(args.delay)).await;
     let tree = progress::during("following paths", survey(&*modem, &network)).await?;
     if args.dot {
-        return Output { json: false }.lines(tree.graphviz(), serde_json::Value::Null);
+        return app.output.lines(tree.graphviz(), serde_json::Value::Null);
     }
     tree.walk()
         .into_iter()

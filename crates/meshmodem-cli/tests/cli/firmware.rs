@@ -21,6 +21,10 @@ fn a_cold_cpx3_is_booted_from_a_checked_file() {
     let booted = lab.run("-m cpx3:a firmware boot good.bin");
     assert!(booted.err.contains("booting..."), "{booted:?}");
     assert_eq!(booted.succeeds(), "booted\n");
+    assert_eq!(
+        lab.run("-m cpx3:a firmware boot good.bin --json").json()[0]["result"],
+        "already_running"
+    );
     lab.run("-m cpx3:a info").succeeds();
     lab.run("-m cpx3:b?firmware=good.bin info").succeeds();
 }
@@ -38,4 +42,16 @@ fn a_plcsuite_modem_is_flashed_unless_the_file_is_cut() {
         "flashed\n"
     );
     lab.run("-m plcsuite:a info").succeeds();
+}
+
+#[test]
+fn an_upload_names_its_file_and_size_and_replaces_nothing() {
+    let lab = Lab::new();
+    let _sim = lab.sim("plcsuite-dfu=a");
+    let upload = "-m plcsuite:a firmware upload image.bin --json";
+    let results = lab.run(upload).json();
+    let bytes = lab.path("image.bin").metadata().unwrap().len();
+    let expected = serde_json::json!({"action": "upload", "result": "uploaded", "bytes": bytes, "file": "image.bin"});
+    assert_eq!(results, [expected]);
+    lab.run(upload).fails(1, "exists");
 }

@@ -1,6 +1,6 @@
 //! The commands that need one modem.
 
-use crate::lab::{Lab, VENDORS};
+use crate::lab::{Lab, PSK, VENDORS};
 
 #[test]
 fn probe_and_auto_find_each_vendor() {
@@ -47,6 +47,16 @@ fn what_one_process_sets_the_next_gets() {
     assert_eq!(
         table[0]["value"],
         serde_json::json!([{"index": 3, "address": 32770}])
+    );
+    for index in ["3", "--index 3"] {
+        let entry = lab
+            .run(&format!("-m cpx3:cpx3 get adpGroupTable {index} --json"))
+            .json();
+        assert_eq!(entry[0]["value"]["address"], 32770);
+    }
+    assert_eq!(
+        lab.run("-m usi:usi get mac:0x59 --json").json(),
+        [serde_json::json!({"name": "mac:0x0059", "index": null, "value": "04", "unit": null})]
     );
 }
 
@@ -112,6 +122,32 @@ fn conform_passes_good_modems_and_leaves_captures_of_a_failure() {
             .succeeds()
             .contains("Discovery")
     );
+}
+
+#[test]
+fn each_lost_ping_is_a_result() {
+    let lab = Lab::with_environment(&[("MESHMODEM_PSK", PSK)]);
+    let ended = lab.run("-m usi+sim: ping fe80::781d:ff:fe00:77 --count 2 --json");
+    let losses = ended.out.lines().map(|line| {
+        let loss: serde_json::Value = serde_json::from_str(line).unwrap();
+        (loss["sequence"].clone(), loss["error"].clone())
+    });
+    assert!(
+        losses.eq([1, 2].map(|sequence| (sequence.into(), "no_route".into()))),
+        "{ended:?}"
+    );
+    ended.fails(1, "no ping was answered");
+}
+
+#[test]
+fn an_option_that_cannot_apply_is_not_passed_over() {
+    let lab = Lab::new();
+    let listed = lab.run("--capture run.pcapng conform --list");
+    assert!(listed.err.contains("--capture has no effect"), "{listed:?}");
+    assert!(!lab.path("run.pcapng").exists());
+    lab.run("-m usi+sim: topology --dot --json")
+        .fails(2, "give one");
+    lab.run("-m usi+sim: probe").fails(1, "no port to probe");
 }
 
 #[test]

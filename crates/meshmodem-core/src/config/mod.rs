@@ -132,7 +132,8 @@ impl Config {
         Self::read(path.as_ref(), None)
     }
 
-    /// As [`Config::load`], for the modem at `url` instead of the file's own.
+    /// As [`Config::load`], for the modem at `url` instead of the file's own. The default state
+    /// file then goes by that modem's port.
     pub fn load_for(path: impl AsRef<Path>, url: &str) -> Result<Self> {
         Self::read(path.as_ref(), Some(url))
     }

@@ -61,8 +61,8 @@ impl FileStore {
 
     /// The configuration's `state`, or else a file in the platform's state folder.
     ///
-    /// That is named after the configuration file, or after the port if the modem was not named
-    /// in a file, and never after the vendor.
+    /// That is named after the configuration file, or after the port if the modem's URL came from
+    /// elsewhere, so that one file can serve several modems. It is never named after the vendor.
     pub fn path_for(config: &Config) -> Result<PathBuf> {
         if let Some(path) = &config.state {
             return Ok(path.clone());
