@@ -21,7 +21,7 @@
 //!     }
 //!
 //!     async fn open(&self, seat: Seat, config: &Config, store: MemoryStore) -> Result<Arc<dyn MeshModem>> {
-//!         let modem = &self.0[usize::from(seat == Seat::Device)];
+//!         let modem = &self.0[seat.index()];
 //!         Opener::new().emulated(modem).store(store).open(config).await
 //!     }
 //! }

@@ -19,6 +19,11 @@ pub enum Seat {
 }
 
 impl Seat {
+    /// Its place among the rig's modems: 0 for the coordinator, 1 for the device, and so on.
+    pub fn index(self) -> usize {
+        self as usize
+    }
+
     /// The role that this modem is opened in.
     pub fn role(self) -> Role {
         match self {

@@ -150,6 +150,10 @@ impl Error {
         Self::new(ErrorKind::InvalidArgument, message)
     }
 
+    pub(crate) fn only_udp() -> Self {
+        Self::unsupported("carry whole IPv6 packets, only UDP")
+    }
+
     pub(crate) fn closed() -> Self {
         Self::new(ErrorKind::Closed, "the modem has been closed")
     }

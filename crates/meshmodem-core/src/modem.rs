@@ -16,7 +16,9 @@ use crate::{
 /// A smart-grid modem of any vendor.
 ///
 /// Calls may run at the same time. Each has a deadline, and each is cancel-safe: dropping its
-/// future leaves the modem usable, though the request may still take effect.
+/// future leaves the modem usable, though the request may still take effect. A call for another
+/// role, or one that needs a [capability](crate::Capabilities) which the modem lacks, fails with
+/// [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported).
 ///
 /// To implement it, use [`async_trait`](crate::async_trait) and the parts in [`driver`](crate::driver).
 /// A method that is added later will have a default body, so implementations keep compiling.
@@ -97,7 +99,7 @@ pub trait MeshModem: Debug + Send + Sync {
 
     /// Opens the socket for whole IPv6 packets. Needs [`RAW_IPV6`](crate::Capabilities::RAW_IPV6).
     async fn bind_raw(&self) -> Result<RawSocket> {
-        Err(Error::unsupported("carry whole IPv6 packets, only UDP"))
+        Err(Error::only_udp())
     }
 
     /// The nodes on the way to `to`, ending with it. Needs

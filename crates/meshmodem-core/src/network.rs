@@ -72,6 +72,15 @@ pub struct LinkQuality {
 }
 
 impl LinkQuality {
+    /// From a medium that has neither raw value. More than 100 counts as 100.
+    pub fn from_percent(percent: u8) -> Self {
+        Self {
+            percent: percent.min(100),
+            lqi: None,
+            rssi: None,
+        }
+    }
+
     /// From a G3 link quality indicator.
     pub fn from_lqi(lqi: Lqi) -> Self {
         Self {

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use crate::driver::Hub;
 use crate::queue::Queue;
-use crate::{Error, ErrorKind, LinkQuality, Result};
+use crate::{Capabilities, Error, ErrorKind, LinkQuality, Result};
 
 /// The largest UDP payload of any modem: an IPv6 packet of 1,280 bytes without its headers.
 pub const MAX_PAYLOAD: usize = 1232;
 
-/// The multicast address of every node in the network. Every socket receives it.
+/// The multicast address of every node in the network. Every socket receives it, but for
+/// those of the sender's own modem.
 pub const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
 /// What the modem says of a datagram that it took. Neither proves that an application has read it.
@@ -83,8 +84,8 @@ impl UdpSocket {
                 )));
             }
         };
-        let carrier = self.hub.carrier()?;
-        check_size("payload", payload.len(), carrier.max_payload())?;
+        let (carrier, limits) = self.hub.carrier()?;
+        check_size("payload", payload.len(), limits.max_payload)?;
         let from = SocketAddrV6::new(self.hub.membership()?.address, self.port, 0, 0);
         self.hub.note_sending(carrier.send(from, to, payload).await)
     }
@@ -106,7 +107,10 @@ impl UdpSocket {
         if group == ALL_NODES {
             return Ok(());
         }
-        let carrier = self.hub.carrier()?;
+        let (carrier, limits) = self.hub.carrier()?;
+        if !limits.capabilities.contains(Capabilities::MULTICAST_GROUPS) {
+            return Err(Error::unsupported("join multicast groups besides ff02::1"));
+        }
         let mut undo = Undo(
             self.hub
                 .sockets()
@@ -121,7 +125,7 @@ impl UdpSocket {
     /// Stops receiving what is sent to a group.
     pub async fn leave_multicast(&self, group: Ipv6Addr) -> Result<()> {
         if self.hub.sockets().set_member(self.port, group, false) {
-            self.hub.carrier()?.rebind().await?;
+            self.hub.carrier()?.0.rebind().await?;
         }
         Ok(())
     }
@@ -160,12 +164,8 @@ impl RawSocket {
 
     /// Sends a packet, and returns when the modem has confirmed it.
     pub async fn send(&self, packet: &[u8]) -> Result<Delivery> {
-        let carrier = self.hub.carrier()?;
-        check_size(
-            "packet",
-            packet.len(),
-            carrier.max_payload() + Self::HEADERS,
-        )?;
+        let (carrier, limits) = self.hub.carrier()?;
+        check_size("packet", packet.len(), limits.max_payload + Self::HEADERS)?;
         self.hub.membership()?;
         self.hub.note_sending(carrier.send_raw(packet).await)
     }

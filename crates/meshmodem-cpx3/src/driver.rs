@@ -5,7 +5,7 @@ use std::sync::Arc;
 use meshmodem_core::config::Band;
 use meshmodem_core::driver::{Catalogue, Context};
 use meshmodem_core::{
-    Capabilities, Config, Error, ErrorKind, Eui64, Info, Layer, MeshModem, Result, async_trait,
+    Capabilities, Config, Error, ErrorKind, Eui64, Layer, MeshModem, Result, async_trait,
 };
 use meshmodem_g3::driver::{Profile, Setup};
 use meshmodem_link::{Driver, Port, Syntax};
@@ -68,7 +68,7 @@ impl Driver for Cpx3 {
             boot(&mut port, firmware, &plan.boot, progress).await?;
         }
         let client = Client::open(port, plan.layout, (&context).into()).await?;
-        let profile = match profile(&client, &plan, &context.config).await {
+        let profile = match profile(&client, &plan, &context).await {
             Ok(profile) => profile,
             Err(error) => {
                 client.close().await;
@@ -83,11 +83,11 @@ impl Driver for Cpx3 {
     }
 }
 
-async fn profile(client: &Client, plan: &Plan, config: &Config) -> Result<Profile> {
+async fn profile(client: &Client, plan: &Plan, context: &Context) -> Result<Profile> {
     let (version, dialect) = (client.version().await?.system_version, client.dialect());
     let layout = if dialect.is_2022() { 2022 } else { 2018 };
     let firmware = format!("system {version:#06x}, layout {layout}");
-    let mut info = Info::new(Wire::NAME, firmware, plan.settings.eui64, config.role);
+    let mut info = context.info(Wire::NAME, firmware, plan.settings.eui64);
     info.capabilities = Capabilities::REFUSE_BEFOREHAND
         | Capabilities::KEY_PER_PEER
         | Capabilities::REKEY

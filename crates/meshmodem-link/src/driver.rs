@@ -15,7 +15,9 @@ pub trait Driver: Debug + Send + Sync {
     fn name(&self) -> &'static str;
 
     /// The baud rate that its modems usually have.
-    fn baud(&self) -> u32;
+    fn baud(&self) -> u32 {
+        115_200
+    }
 
     /// Its own configuration keys, which it reads from [`Config::options`]. A driver from elsewhere
     /// starts them with its name and `_`, so that no key of a later release can take their place.
@@ -33,12 +35,14 @@ pub trait Driver: Debug + Send + Sync {
         None
     }
 
-    /// Refuses a configuration that cannot work, before the port is opened.
+    /// Refuses a configuration that cannot work, before the port is opened. One that needs a
+    /// capability which the modem lacks is `Unsupported`, here or at the latest on connecting.
     fn validate(&self, _config: &Config) -> Result<()> {
         Ok(())
     }
 
     /// Sets the modem up from whatever state it was left in, and attaches it to the context's hub.
+    /// It is idle then. A coordinator that was left running may take up its network when it is started.
     ///
     /// When the modem restarts or the port is lost, the driver tells the hub that it is down,
     /// and is then finished: recovery closes it and calls this again. Closing it releases the

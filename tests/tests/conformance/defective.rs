@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::net::{Ipv6Addr, SocketAddrV6};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use meshmodem::driver::{Carrier, Context, Hub};
 use meshmodem::state::MemoryStore;
@@ -54,8 +54,9 @@ impl Defective {
             hub: hub.clone(),
             sockets: Mutex::default(),
         });
-        let carrier: Weak<Self> = Arc::downgrade(&modem);
-        hub.attach(carrier);
+        let mut enforced = modem.info();
+        enforced.max_payload += usize::from(modem.has(Defect::AcceptsOversizePayloads));
+        hub.attach(&modem, &enforced);
         // This hub counts as joined throughout, and leaves it to the real driver to refuse data.
         let anywhere = Membership::new(PanId(0), Ipv6Addr::LOCALHOST, Ipv6Addr::LOCALHOST);
         hub.joining(async { Ok(anywhere) }).await?;
@@ -82,10 +83,6 @@ async fn relay(mut events: Events, hub: Hub, defect: Option<Defect>) {
 
 #[async_trait]
 impl Carrier for Defective {
-    fn max_payload(&self) -> usize {
-        self.real.info().max_payload + usize::from(self.has(Defect::AcceptsOversizePayloads))
-    }
-
     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, payload: &[u8]) -> Result<Delivery> {
         let socket = self.sockets.lock()[&from.port()].clone();
         let mut payload = payload.to_vec();

@@ -35,7 +35,7 @@ impl Emulated {
     }
 
     pub fn station(&self, seat: Seat) -> &Station {
-        &self.stations[SEATS.iter().position(|&each| each == seat).unwrap()]
+        &self.stations[seat.index()]
     }
 }
 

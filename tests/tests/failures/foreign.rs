@@ -2,7 +2,7 @@
 
 use std::future::ready;
 use std::net::{Ipv6Addr, SocketAddrV6};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use meshmodem::driver::{Carrier, Context};
 use meshmodem::link::{Driver, Port};
@@ -52,8 +52,7 @@ impl Driver for Acme {
         self.0.lock().has_restarted = false;
         let modem = Arc::new(Modem(self.clone(), context));
         modem.note(Step::Open { gain });
-        let carrier: Weak<Modem> = Arc::downgrade(&modem);
-        modem.1.hub.attach(carrier);
+        modem.1.hub.attach(&modem, &modem.info());
         Ok(modem)
     }
 }
@@ -94,19 +93,11 @@ impl Modem {
 /// Its network echoes.
 #[async_trait]
 impl Carrier for Modem {
-    fn max_payload(&self) -> usize {
-        MAX_PAYLOAD
-    }
-
     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, data: &[u8]) -> Result<Delivery> {
         self.1
             .hub
             .deliver(Datagram::new(to, from, data.to_vec(), None));
         Ok(Delivery::Confirmed)
-    }
-
-    async fn rebind(&self) -> Result<()> {
-        Ok(())
     }
 }
 

@@ -147,7 +147,22 @@ pub(super) async fn key_per_peer(stage: &Stage<'_>) -> Verdict {
     coordinator.connect().await?;
     let capability = Capabilities::KEY_PER_PEER;
     let offered = coordinator.offers(capability, coordinator.modem.admit(peer.clone()));
-    require(offered.await?, capability)?;
+    let offered = offered.await?;
+    if !offered {
+        // To pass over the key in a configuration would let the device in with the network's.
+        stage.close(&coordinator).await?;
+        let start = async {
+            let listed = |config: &mut Config| config.peers.push(peer.clone());
+            stage
+                .try_open(Seat::Coordinator, listed)
+                .await?
+                .modem
+                .connect()
+                .await
+        };
+        coordinator.offers(capability, start).await?;
+    }
+    require(offered, capability)?;
 
     coordinator.admit(peer).await?;
     fails_to_authenticate(&pair).await?;

@@ -2,24 +2,27 @@
 
 use std::collections::BTreeSet;
 use std::net::{Ipv6Addr, SocketAddrV6};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::{broadcast, watch};
 
-use super::sockets::Sockets;
+use super::sockets::{Attachment, Limits, Sockets};
 use super::{Carrier, Tally};
 use crate::queue::Queue;
 use crate::socket::check_size;
 use crate::{
-    Datagram, Delivery, Departure, Error, ErrorKind, Event, Events, Membership, Ping, RawSocket,
-    Result, State, UdpSocket,
+    Capabilities, Datagram, Delivery, Departure, Error, ErrorKind, Event, Events, Info, Membership,
+    Ping, RawSocket, Result, State, UdpSocket,
 };
 
 /// One modem's state, events, sockets and counters. Clones share them.
 ///
 /// Each change of state and its event happen as one step, so they cannot disagree. Once the
 /// hub is down, only [`Hub::attach`] brings it up: a procedure that ends late changes nothing.
+///
+/// The hub reports the events about this modem, and counts datagrams that are sent, delivered or
+/// unbound. The driver [emits](Hub::emit) those about peers, and counts what it drops itself.
 #[derive(Clone, Debug)]
 pub struct Hub(Arc<Inner>);
 
@@ -90,7 +93,7 @@ impl Hub {
                 "a ping needs an address, and a size of 1 at least",
             ));
         }
-        check_size("ping", ping.size, self.carrier()?.max_payload())?;
+        check_size("ping", ping.size, self.carrier()?.1.max_payload)?;
         self.membership()
     }
 
@@ -116,7 +119,7 @@ impl Hub {
         ))
     }
 
-    /// Fails with the reason while the modem is down.
+    /// Fails with the reason while the modem is down. `open()` checks this before each call.
     pub fn require_up(&self) -> Result<()> {
         match self.state() {
             State::Down => Err(self.0.status.lock().outage.clone()),
@@ -179,11 +182,18 @@ impl Hub {
         self.0.status.lock().emit(event);
     }
 
-    /// The driver is open and idle, and sockets send through `carrier`.
-    pub fn attach(&self, carrier: Weak<dyn Carrier>) {
+    /// The driver is open and idle. Sockets send through `carrier`, for as long as the driver keeps
+    /// that alive, and refuse what `info` does not allow.
+    pub fn attach<C: Carrier + 'static>(&self, carrier: &Arc<C>, info: &Info) {
         let mut status = self.0.status.lock();
         if status.events.is_some() {
-            self.sockets().carrier = Some(carrier);
+            self.sockets().attachment = Some(Attachment {
+                carrier: Arc::<C>::downgrade(carrier),
+                limits: Limits {
+                    max_payload: info.max_payload,
+                    capabilities: info.capabilities,
+                },
+            });
             self.0.state.send_replace(State::Idle);
             if std::mem::take(&mut status.link_down) {
                 status.emit(Event::LinkUp);
@@ -272,7 +282,7 @@ impl Hub {
 
     /// Opens a UDP port.
     pub async fn bind(&self, port: u16) -> Result<UdpSocket> {
-        let carrier = self.carrier()?;
+        let (carrier, _) = self.carrier()?;
         let (port, queue) = self.sockets().bind(port)?;
         let socket = UdpSocket {
             hub: self.clone(),
@@ -285,7 +295,14 @@ impl Hub {
 
     /// Opens the raw socket.
     pub fn bind_raw(&self) -> Result<RawSocket> {
-        self.require_up()?;
+        if !self
+            .carrier()?
+            .1
+            .capabilities
+            .contains(Capabilities::RAW_IPV6)
+        {
+            return Err(Error::only_udp());
+        }
         let raw = &mut self.sockets().raw;
         if raw.is_some() {
             return Err(Error::new(
@@ -361,17 +378,18 @@ impl Hub {
         self.0.sockets.lock()
     }
 
-    pub(crate) fn carrier(&self) -> Result<Arc<dyn Carrier>> {
+    pub(crate) fn carrier(&self) -> Result<(Arc<dyn Carrier>, Limits)> {
         self.require_up()?;
-        let carrier = self.sockets().carrier.clone();
-        carrier
-            .and_then(|carrier| carrier.upgrade())
+        let attachment = self.sockets().attachment.clone();
+        attachment
+            .and_then(|it| Some((it.carrier.upgrade()?, it.limits)))
             .ok_or_else(Error::closed)
     }
 
     pub(crate) fn unbind(&self, port: u16) {
         self.sockets().unbind(port);
-        if let (Ok(carrier), Ok(runtime)) = (self.carrier(), tokio::runtime::Handle::try_current())
+        if let (Ok((carrier, _)), Ok(runtime)) =
+            (self.carrier(), tokio::runtime::Handle::try_current())
         {
             // If this fails the modem keeps a port that nobody reads, until the next change.
             runtime.spawn(async move { _ = carrier.rebind().await });

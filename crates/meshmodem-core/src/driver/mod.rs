@@ -5,7 +5,8 @@
 //! sockets, admitted peers, stored state) therefore lives in the context and not in the driver.
 //!
 //! The driver moves the [`Hub`] from state to state, and the hub gives the application its events and
-//! sockets. Here is the data path of a modem whose network echoes:
+//! sockets. All of it is also under `meshmodem::driver`, and the manual's "Adding a vendor" has a
+//! whole driver. Here is the data path of a modem whose network echoes:
 //!
 //! ```
 //! use std::net::{Ipv6Addr, SocketAddrV6};
@@ -19,26 +20,18 @@
 //!
 //! #[async_trait]
 //! impl Carrier for Echo {
-//!     fn max_payload(&self) -> usize {
-//!         100
-//!     }
-//!
 //!     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, data: &[u8]) -> Result<Delivery> {
 //!         self.0.deliver(Datagram::new(to, from, data.to_vec(), None));
 //!         Ok(Delivery::Confirmed)
-//!     }
-//!
-//!     async fn rebind(&self) -> Result<()> {
-//!         Ok(())
 //!     }
 //! }
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<()> {
 //! let store = Box::new(MemoryStore::default());
-//! let Context { hub, .. } = Context::new(Config::new("echo:port")?, store).await?;
-//! let carrier: Arc<dyn Carrier> = Arc::new(Echo(hub.clone()));
-//! hub.attach(Arc::downgrade(&carrier));
+//! let context = Context::new(Config::new("echo:port")?, store).await?;
+//! let (hub, carrier) = (&context.hub, Arc::new(Echo(context.hub.clone())));
+//! hub.attach(&carrier, &context.info("echo", "1.0".into(), context.eui64().await?));
 //! let here = Ipv6Addr::LOCALHOST;
 //! hub.joining(async { Ok(Membership::new(PanId(1), here, here)) }).await?;
 //!
@@ -70,7 +63,7 @@ pub use crate::counters::{Tally, from_attributes as statistics_from_attributes};
 use crate::state::Store;
 pub use crate::state::format::{GroupKeys, KeySlot, Lease, Stored};
 pub use crate::state::saved::Saved;
-use crate::{Config, Error, ErrorKind, Eui64, PanId, Result, Role};
+use crate::{Config, Error, ErrorKind, Eui64, Info, PanId, Result, Role};
 
 /// What a driver works with.
 #[derive(Clone, Debug)]
@@ -101,6 +94,15 @@ impl Context {
         })
     }
 
+    /// The modem's description, with the configuration's role and network. The driver adds its
+    /// capabilities, and lowers the largest payload if it must.
+    pub fn info(&self, vendor: &'static str, firmware: String, eui64: Eui64) -> Info {
+        Info {
+            pan_id: self.config.pan_id,
+            ..Info::new(vendor, firmware, eui64, self.config.role)
+        }
+    }
+
     /// The address for a modem that takes one from the host: configured, or generated once and stored.
     pub async fn eui64(&self) -> Result<Eui64> {
         if let Some(eui64) = self.config.eui64.or(self.saved.read(|stored| stored.eui64)) {
@@ -115,7 +117,7 @@ impl Context {
     }
 
     /// Does a driver's [`MeshModem::close`](crate::MeshModem::close), in which `release` lets go of the
-    /// port. The context stays open for the next driver.
+    /// port. The hub goes down and the state is stored, but the context stays open for the next driver.
     pub async fn close_driver(&self, turn: &Turn, release: impl Future<Output = ()>) -> Result<()> {
         self.hub.down(Error::closed());
         release.await;

@@ -7,7 +7,7 @@ use std::sync::{Arc, Weak};
 use async_trait::async_trait;
 
 use crate::queue::Queue;
-use crate::{ALL_NODES, Datagram, Delivery, Error, ErrorKind, Result};
+use crate::{ALL_NODES, Capabilities, Datagram, Delivery, Error, ErrorKind, Result};
 
 /// The first of the ports that `bind(0)` picks from (RFC 6335).
 const FIRST_DYNAMIC_PORT: u16 = 49152;
@@ -15,22 +15,36 @@ const FIRST_DYNAMIC_PORT: u16 = 49152;
 /// The side of a driver that sockets send through; see [`Hub::attach`](super::Hub::attach).
 #[async_trait]
 pub trait Carrier: Send + Sync {
-    /// The largest UDP payload.
-    fn max_payload(&self) -> usize;
-
     /// Sends a datagram that fits, while joined, and returns on the modem's confirmation.
     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, payload: &[u8]) -> Result<Delivery>;
 
     /// The same for a whole packet, on a modem that offers the raw socket.
     async fn send_raw(&self, _packet: &[u8]) -> Result<Delivery> {
-        Err(Error::unsupported("carry whole IPv6 packets, only UDP"))
+        Err(Error::only_udp())
     }
 
     /// Makes the modem's ports and groups those of [`Hub::ports`](super::Hub::ports) and
     /// [`Hub::groups`](super::Hub::groups). An error undoes the change that led to the call.
     ///
     /// A modem that takes them only while joined checks its limits here, and applies them on joining.
-    async fn rebind(&self) -> Result<()>;
+    /// One that passes on every port needs no body.
+    async fn rebind(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// The driver that is serving.
+#[derive(Clone, Debug)]
+pub(super) struct Attachment {
+    pub(super) carrier: Weak<dyn Carrier>,
+    pub(super) limits: Limits,
+}
+
+/// What sockets may ask of it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub(crate) max_payload: usize,
+    pub(crate) capabilities: Capabilities,
 }
 
 #[derive(Debug)]
@@ -41,7 +55,7 @@ struct Binding {
 
 #[derive(Debug, Default)]
 pub(crate) struct Sockets {
-    pub(super) carrier: Option<Weak<dyn Carrier>>,
+    pub(super) attachment: Option<Attachment>,
     pub(super) raw: Option<Arc<Queue<Vec<u8>>>>,
     ports: BTreeMap<u16, Binding>,
     /// Where the search for a free port goes on, so that a late reply does not reach a new socket.
@@ -115,7 +129,7 @@ impl Sockets {
     }
 
     pub(super) fn close(&mut self) {
-        self.carrier = None;
+        self.attachment = None;
         self.ports
             .values()
             .for_each(|binding| binding.queue.close());

@@ -38,7 +38,8 @@ impl Turn {
         .await
     }
 
-    /// Waits for the turn, and keeps it until the guard is dropped.
+    /// Waits for the turn, and keeps it until the guard is dropped. This suits a procedure that can
+    /// be cancelled at any step.
     pub async fn take(&self) -> MutexGuard<'_, ()> {
         self.0.lock().await
     }

@@ -187,10 +187,7 @@ impl<B: Backend> Node<B> {
             .capabilities
             .contains(Capabilities::MULTICAST_GROUPS)
         {
-            return match groups.is_empty() {
-                true => Ok(BTreeSet::new()),
-                false => Err(Error::unsupported("join multicast groups besides ff02::1")),
-            };
+            return Ok(BTreeSet::new());
         }
         let wanted: BTreeSet<_> = groups
             .into_iter()
@@ -241,10 +238,6 @@ impl<B: Backend> Node<B> {
 
 #[async_trait]
 impl<B: Backend> Carrier for Node<B> {
-    fn max_payload(&self) -> usize {
-        self.profile.info.max_payload
-    }
-
     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, payload: &[u8]) -> Result<Delivery> {
         self.send_packet(Packet::udp(from, to, payload)).await?;
         Ok(Delivery::Confirmed)

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::net::Ipv6Addr;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use meshmodem_core::driver::{self, Context, detach};
 use meshmodem_core::{
@@ -45,13 +45,13 @@ pub async fn open<B: Backend>(
         data: Default::default(),
         context,
     });
-    let weak: Weak<Node<B>> = Arc::downgrade(&node);
+
     let inbox = Inbox {
-        node: weak.clone(),
+        node: Arc::<Node<B>>::downgrade(&node),
         hub: node.hub().clone(),
     };
     let ready = node.initialize(Restart::IfNeeded).await.and_then(|()| {
-        node.hub().attach(weak);
+        node.hub().attach(&node, &node.profile.info);
         node.backend
             .observe(inbox)
             .inspect_err(|error| node.hub().down(error.clone()))

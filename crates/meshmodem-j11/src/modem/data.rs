@@ -111,19 +111,13 @@ impl Node {
             let message = format!("this modem holds {MAX_PORTS} UDP ports: drop a socket first");
             return Err(Error::new(ErrorKind::Busy, message));
         }
-        if !self.hub().groups().is_empty() {
-            return Err(Error::unsupported("join multicast groups besides ff02::1"));
-        }
+
         Ok(())
     }
 }
 
 #[async_trait]
 impl Carrier for Node {
-    fn max_payload(&self) -> usize {
-        self.info.max_payload
-    }
-
     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, payload: &[u8]) -> Result<Delivery> {
         if let Some(tap) = &self.context.tap {
             tap.datagram(Direction::Host, from, to, payload);

@@ -34,7 +34,7 @@ pub(crate) async fn open(
     let node = Node::identify(client, setup, context).await?;
     node.take_over().await?;
     let weak = Arc::downgrade(&node);
-    node.hub().attach(weak.clone());
+    node.hub().attach(&node, &node.info);
     let observed = node.client.link.observe(move |notice| {
         if let Some(node) = weak.upgrade() {
             node.notice(notice);

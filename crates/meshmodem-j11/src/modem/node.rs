@@ -73,8 +73,8 @@ impl Node {
             ..
         } = client.request(GetVersionRequest).await?;
         let firmware = format!("{major}.{minor} revision {revision}");
-        let mut info = Info::new(Wire::NAME, firmware, eui64, context.config.role);
-        (info.capabilities, info.pan_id) = (CAPABILITIES, context.config.pan_id);
+        let mut info = context.info(Wire::NAME, firmware, eui64);
+        info.capabilities = CAPABILITIES;
         Ok(Arc::new_cyclic(|node| Self {
             catalogue: Catalogue::new(
                 attributes::rows_for(setup.mode, setup.han_sleep),

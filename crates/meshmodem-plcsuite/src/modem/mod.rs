@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 
 use meshmodem_core::driver::{Catalogue, Context, GroupKeys};
 use meshmodem_core::{
-    Error, ErrorKind, Eui64, Info, LinkQuality, MeshModem, Network, PanId, Result, ShortAddress,
+    Error, ErrorKind, Eui64, LinkQuality, MeshModem, Network, PanId, Result, ShortAddress,
 };
 use meshmodem_g3::driver::{Backend, Inbox, Member, Profile, Restart, Setup, Started};
 use meshmodem_wire::{Protocol, Request};
@@ -41,7 +41,7 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
     let found = setup::g3_info(system)?;
     let eui64 = setup::long_address(&context, found.long_address).await?;
 
-    let info = Info::new(Wire::NAME, firmware, eui64, context.config.role);
+    let info = context.info(Wire::NAME, firmware, eui64);
     let mut profile = Profile::new(info, catalogue(), setup.clone());
     profile.keeps_counters = false;
     let backend = G3 {

@@ -81,12 +81,7 @@ async fn identify(client: &Client, setup: &Setup, context: &Context) -> Result<I
         Some(eui64) => eui64,
         None => client.read(MAC_EXTENDED_ADDRESS).await?,
     };
-    Ok(Info::new(
-        Wire::NAME,
-        numbers.join("."),
-        eui64,
-        context.config.role,
-    ))
+    Ok(context.info(Wire::NAME, numbers.join("."), eui64))
 }
 
 impl Modem {
