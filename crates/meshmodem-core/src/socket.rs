@@ -165,7 +165,11 @@ impl RawSocket {
     /// Sends a packet, and returns when the modem has confirmed it.
     pub async fn send(&self, packet: &[u8]) -> Result<Delivery> {
         let (carrier, limits) = self.hub.carrier()?;
-        check_size("packet", packet.len(), limits.max_payload + Self::HEADERS)?;
+        check_size(
+            "packet",
+            packet.len(),
+            limits.max_payload.saturating_add(Self::HEADERS),
+        )?;
         self.hub.membership()?;
         self.hub.note_sending(carrier.send_raw(packet).await)
     }

@@ -162,7 +162,7 @@ fn settings(config: &Config, setup: &Setup) -> Result<Settings> {
     settings.nodes = nodes.unwrap_or(settings.nodes.max(listed));
     settings.psk = setup.psk.clone();
     settings.route_b = setup.route_b.as_ref().map(|ids| {
-        let [device, meter] = [&ids.own, &ids.meter].map(|id| ExtId { id: id.to_vec() });
+        let [device, meter] = [ids.own(), ids.meter()].map(|id| ExtId { id: id.to_vec() });
         RouteB::new(device, meter)
     });
     Ok(settings)

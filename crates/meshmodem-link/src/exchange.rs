@@ -24,6 +24,8 @@ const DUPLICATE_WINDOW: Duration = Duration::from_millis(100);
 const BARRIER_ATTEMPTS: u32 = 3;
 /// How many unanswered barriers are remembered.
 const MAX_BARRIERS: usize = 8;
+/// No request waits longer, whatever its limit and the margin are.
+const LONGEST_WAIT: Duration = Duration::from_secs(86_400);
 /// The rate assumed behind a stream: the slowest that any of the modems uses.
 const SLOWEST_BAUD: u32 = 57_600;
 
@@ -116,7 +118,7 @@ impl<P: Protocol> Exchange<P> {
         Self {
             rules,
             recorder,
-            margin,
+            margin: margin.min(LONGEST_WAIT),
             dialect,
             baud: None,
             output: Vec::new(),
@@ -287,7 +289,7 @@ impl<P: Protocol> Exchange<P> {
             lane,
             is_barrier,
             sequence: self.sequence,
-            deadline: Some(now + allowed.min(Duration::from_secs(86_400))),
+            deadline: Some(now + allowed.min(LONGEST_WAIT)),
         });
     }
 

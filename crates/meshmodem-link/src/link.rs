@@ -24,7 +24,7 @@ const GREETINGS: u32 = 3;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// Time added to each request's own limit.
+    /// Time added to each request's own limit, up to a day in all.
     pub margin: Duration,
     /// Where frames and faults are counted.
     pub tally: Tally,

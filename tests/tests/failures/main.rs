@@ -5,6 +5,7 @@ mod admission;
 mod counters;
 mod damage;
 mod diagnosis;
+mod extremes;
 mod foreign;
 mod heap;
 mod link;

@@ -7,12 +7,21 @@ use zeroize::Zeroizing;
 
 /// The EAP identities of Japan's Route B, which hold the secret Route-B id.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Identities {
+    own: Zeroizing<Vec<u8>>,
+    meter: Zeroizing<Vec<u8>>,
+}
+
+impl Identities {
     /// Ours: `HEMS` and the id.
-    pub own: Zeroizing<Vec<u8>>,
+    pub fn own(&self) -> &[u8] {
+        &self.own
+    }
+
     /// The meter's: `SM` and the id.
-    pub meter: Zeroizing<Vec<u8>>,
+    pub fn meter(&self) -> &[u8] {
+        &self.meter
+    }
 }
 
 impl std::fmt::Debug for Identities {

@@ -177,7 +177,10 @@ mod descriptors {
 
     use super::*;
 
-    pub fn read<D>(reader: &mut Reader<'_>, _: &D) -> Result<Vec<PanDescriptor>, CodecError> {
+    pub(crate) fn read<D>(
+        reader: &mut Reader<'_>,
+        _: &D,
+    ) -> Result<Vec<PanDescriptor>, CodecError> {
         let fits = |costs: bool| {
             let mut trial = reader.clone();
             trial.prefixed::<u16, PanDescriptor, _>(&costs).is_ok() && trial.remaining() == 0
@@ -186,7 +189,7 @@ mod descriptors {
         reader.prefixed::<u16, _, _>(&costs)
     }
 
-    pub fn write<D>(
+    pub(crate) fn write<D>(
         all: &[PanDescriptor],
         writer: &mut Writer<'_>,
         _: &D,

@@ -15,7 +15,7 @@ pub(super) fn leads_with(payload: &[u8], word: u16) -> bool {
 pub(super) mod items {
     use super::*;
 
-    pub fn read<T: Field<D>, D>(
+    pub(crate) fn read<T: Field<D>, D>(
         reader: &mut Reader<'_>,
         dialect: &D,
     ) -> Result<Vec<T>, CodecError> {
@@ -26,7 +26,7 @@ pub(super) mod items {
         Ok(items)
     }
 
-    pub fn write<T: Field<D>, D>(
+    pub(crate) fn write<T: Field<D>, D>(
         items: &[T],
         writer: &mut Writer<'_>,
         dialect: &D,
@@ -39,7 +39,7 @@ pub(super) mod items {
 pub(super) mod optional_list {
     use super::*;
 
-    pub fn read<T: Field<D>, D>(
+    pub(crate) fn read<T: Field<D>, D>(
         reader: &mut Reader<'_>,
         dialect: &D,
     ) -> Result<Option<Vec<T>>, CodecError> {
@@ -48,7 +48,7 @@ pub(super) mod optional_list {
             .transpose()
     }
 
-    pub fn write<T: Field<D>, D>(
+    pub(crate) fn write<T: Field<D>, D>(
         items: &Option<Vec<T>>,
         writer: &mut Writer<'_>,
         dialect: &D,
@@ -63,12 +63,15 @@ pub(super) mod optional_list {
 pub(super) mod section {
     use super::*;
 
-    pub fn read<T: Field<D>, D>(reader: &mut Reader<'_>, dialect: &D) -> Result<T, CodecError> {
+    pub(crate) fn read<T: Field<D>, D>(
+        reader: &mut Reader<'_>,
+        dialect: &D,
+    ) -> Result<T, CodecError> {
         let value = reader.section::<u16>()?.exactly(dialect);
         value.ok_or(CodecError::invalid("the data does not fit its length"))
     }
 
-    pub fn write<T: Field<D>, D>(
+    pub(crate) fn write<T: Field<D>, D>(
         value: &T,
         writer: &mut Writer<'_>,
         dialect: &D,

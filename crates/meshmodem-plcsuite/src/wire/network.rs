@@ -112,11 +112,11 @@ mod words {
 
     use super::Ipv6Addr;
 
-    pub fn read<D>(reader: &mut Reader<'_>, dialect: &D) -> Result<Ipv6Addr, CodecError> {
+    pub(crate) fn read<D>(reader: &mut Reader<'_>, dialect: &D) -> Result<Ipv6Addr, CodecError> {
         <[u16; 8]>::read(reader, dialect).map(Ipv6Addr::from)
     }
 
-    pub fn write<D>(
+    pub(crate) fn write<D>(
         address: &Ipv6Addr,
         writer: &mut Writer<'_>,
         dialect: &D,

@@ -80,7 +80,7 @@ impl Modem {
                 .setup
                 .route_b
                 .as_ref()
-                .map(|identities| identities.own.to_vec());
+                .map(|identities| identities.own().to_vec());
             self.client
                 .write(LBP_PEER_IDENTITY, identity.unwrap_or_default())
                 .await?;

@@ -5,15 +5,15 @@
 use core::time::Duration;
 
 /// Starting or resetting the stack, which loads the transceiver's firmware.
-pub const START_UP: Duration = Duration::from_secs(10);
+pub(super) const START_UP: Duration = Duration::from_secs(10);
 /// One exchange with a neighbour, with every back-off and retry.
-pub const ONE_HOP: Duration = Duration::from_secs(30);
+pub(super) const ONE_HOP: Duration = Duration::from_secs(30);
 /// Anything that may wait for route requests to cross the network and for their retries.
-pub const ROUTED: Duration = Duration::from_secs(120);
+pub(super) const ROUTED: Duration = Duration::from_secs(120);
 /// Joining, with room beyond the 90 s that the vendor's example gives to adpMaxJoinWaitTime.
-pub const JOIN: Duration = Duration::from_secs(120);
+pub(super) const JOIN: Duration = Duration::from_secs(120);
 
 /// A scan of this many seconds, after its beacon request has got onto the line.
-pub fn scan(seconds: impl Into<u64>) -> Duration {
+pub(super) fn scan(seconds: impl Into<u64>) -> Duration {
     Duration::from_secs(seconds.into()).saturating_add(Duration::from_secs(5))
 }
