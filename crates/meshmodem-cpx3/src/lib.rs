@@ -2,6 +2,7 @@
 //!
 //! Applications open a `cpx3:` URL through the `meshmodem` crate. `Client` has what the
 //! trait lacks: both channels, serial boot, the sniffer, statistics and dumps.
+//!
 //! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```

@@ -2,6 +2,7 @@
 //!
 //! Applications open a `j11:` URL through the `meshmodem` crate. `Client` has every
 //! command of the module.
+//!
 //! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```

@@ -2,6 +2,7 @@
 //!
 //! Applications open a `plcsuite:` URL through the `meshmodem` crate. `Client` has the rest
 //! of the protocol: PRIME, FLEX and PLC-Lite, alarms, firmware and blobs.
+//!
 //! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```

@@ -2,6 +2,7 @@
 //!
 //! Applications open a `usi:` URL through the `meshmodem` crate. `Client` has every
 //! ADP, LBP and MAC message.
+//!
 //! Without the `driver` feature only [`wire`] remains, which needs no `std`:
 //!
 //! ```

@@ -44,11 +44,11 @@ impl Driver for Acme {
     }
 
     fn keys(&self) -> &'static [&'static str] {
-        &["gain"]
+        &["acme_gain"]
     }
 
     async fn open(&self, _: Port, context: Context) -> Result<Arc<dyn MeshModem>> {
-        let gain = context.config.options.number("gain", 0..=9)?;
+        let gain = context.config.options.number("acme_gain", 0..=9)?;
         self.0.lock().has_restarted = false;
         let modem = Arc::new(Modem(self.clone(), context));
         modem.note(Step::Open { gain });
@@ -200,14 +200,14 @@ impl MeshModem for Modem {
 #[tokio::test(start_paused = true)]
 async fn a_foreign_driver_has_its_own_key_and_the_same_recovery() {
     let acme = Acme::default();
-    let misspelt = acme.open_with("gian=3").await.unwrap_err();
-    assert!(misspelt.to_string().contains("gain"), "{misspelt}");
+    let misspelt = acme.open_with("acme_gian=3").await.unwrap_err();
+    assert!(misspelt.to_string().contains("acme_gain"), "{misspelt}");
     assert_eq!(
-        kind(acme.open_with("gain=10").await),
+        kind(acme.open_with("acme_gain=10").await),
         ErrorKind::InvalidConfig
     );
 
-    let modem = acme.open_with("gain=3").await.unwrap();
+    let modem = acme.open_with("acme_gain=3").await.unwrap();
     let network = modem.connect().await.unwrap();
     let (socket, mut events) = (modem.bind(PORT).await.unwrap(), modem.events());
     let tone = Value::from(5_u8);

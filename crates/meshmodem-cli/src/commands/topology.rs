@@ -8,7 +8,6 @@ use serde_json::json;
 use super::arguments;
 use crate::app::{self, App, Patience};
 use crate::failure::{Failure, Outcome};
-
 use crate::progress;
 
 /// Show the network as a tree: all of it on a coordinator, and a device's own branch

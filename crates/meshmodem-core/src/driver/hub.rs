@@ -119,7 +119,8 @@ impl Hub {
         ))
     }
 
-    /// Fails with the reason while the modem is down. `open()` checks this before each call.
+    /// Fails with the reason while the modem is down. An application's handle checks this before
+    /// each call.
     pub fn require_up(&self) -> Result<()> {
         match self.state() {
             State::Down => Err(self.0.status.lock().outage.clone()),
@@ -295,12 +296,8 @@ impl Hub {
 
     /// Opens the raw socket.
     pub fn bind_raw(&self) -> Result<RawSocket> {
-        if !self
-            .carrier()?
-            .1
-            .capabilities
-            .contains(Capabilities::RAW_IPV6)
-        {
+        let (_, limits) = self.carrier()?;
+        if !limits.capabilities.contains(Capabilities::RAW_IPV6) {
             return Err(Error::only_udp());
         }
         let raw = &mut self.sockets().raw;

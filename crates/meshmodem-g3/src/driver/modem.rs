@@ -45,7 +45,6 @@ pub async fn open<B: Backend>(
         data: Default::default(),
         context,
     });
-
     let inbox = Inbox {
         node: Arc::<Node<B>>::downgrade(&node),
         hub: node.hub().clone(),

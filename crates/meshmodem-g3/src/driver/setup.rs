@@ -49,7 +49,8 @@ impl Setup {
     /// `psk` are taken to be for another vendor.
     pub fn without_route_b(config: &Config) -> Result<Self> {
         if config.credentials.psk.is_none() && config.route_b()?.is_some() {
-            let message = "this modem cannot join a Route-B meter: use another modem, or give a psk to join an ordinary network";
+            let message = "this modem cannot join a Route-B meter: use another modem, or give a \
+                           psk to join an ordinary network";
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
         Ok(Self {

@@ -111,7 +111,6 @@ impl Node {
             let message = format!("this modem holds {MAX_PORTS} UDP ports: drop a socket first");
             return Err(Error::new(ErrorKind::Busy, message));
         }
-
         Ok(())
     }
 }

@@ -3,18 +3,7 @@
 //! A frame has no start marker, and either CRC may be zero, meaning none. A frame with a true
 //! header CRC is found anywhere. One without, which includes every blob message, is believed
 //! only directly behind a good frame or a pause.
-//!
-//! # What cannot be detected
-//!
-//! Modems send no payload CRC, so a changed payload goes unseen here. If such a frame is cut
-//! and a pause follows, [`flush`](meshmodem_wire::framing::Deframer::flush) reports it. If more
-//! bytes follow at once, it takes them for its own, and the frames that it overlaps are lost.
-//! It looks exactly like a whole frame in which a peer has placed a header, so searching it
-//! would let that peer forge messages. Only replies that hold nothing from a peer are searched.
-//! A frame that is cut just before its payload CRC is the same case if two zeros follow.
-//!
-//! Once a frame's header is lost, or the frame is known to be damaged, its payload is searched
-//! like any noise, and a frame that a peer has placed there is found.
+//! The front page of [`wire`](super) says what damage cannot be detected.
 
 use alloc::vec::Vec;
 

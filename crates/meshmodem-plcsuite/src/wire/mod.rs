@@ -13,6 +13,18 @@
 //! assert_eq!(frame, [0x08, 0x80, 0x06, 0x00, 0x3f, 0x14, 0x59, 0xcf, 0x55, 0x74]);
 //! # Ok::<(), meshmodem_wire::CodecError>(())
 //! ```
+//!
+//! # What cannot be detected
+//!
+//! Modems send no payload CRC, so a changed payload goes unseen here. If such a frame is cut
+//! and a pause follows, [`flush`](meshmodem_wire::framing::Deframer::flush) reports it. If more
+//! bytes follow at once, it takes them for its own, and the frames that it overlaps are lost.
+//! It looks exactly like a whole frame in which a peer has placed a header, so searching it
+//! would let that peer forge messages. Only replies that hold nothing from a peer are searched.
+//! A frame that is cut just before its payload CRC is the same case if two zeros follow.
+//!
+//! Once a frame's header is lost, or the frame is known to be damaged, its payload is searched
+//! like any noise, and a frame that a peer has placed there is found.
 
 /// Declares a confirm that holds nothing but a status, in every dialect.
 macro_rules! status_confirm {

@@ -11,8 +11,7 @@ use super::clients::{identities, session_key};
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
 use super::umac::Way;
-use crate::g3::{Happening, Hop, Join, JoinError, KeySlot, Path, Role, Tag};
-use crate::g3::{is_unicast, masked};
+use crate::g3::{Happening, Hop, Join, JoinError, KeySlot, Path, Role, Tag, is_unicast, masked};
 
 /// The values of adpDeviceType.
 const PAN_DEVICE: u8 = 0;

@@ -14,8 +14,7 @@ use super::stack::{Job, Outcome, Step};
 use super::{Timer, defaults};
 use crate::attributes::Attributes;
 use crate::engine::TimerId;
-use crate::g3::is_unicast;
-use crate::g3::{Admission, Command, Happening, JoinError, KeySlot, Role, Tag};
+use crate::g3::{Admission, Command, Happening, JoinError, KeySlot, Role, Tag, is_unicast};
 
 #[derive(Clone, Copy)]
 enum Purpose {

@@ -10,8 +10,7 @@ use super::adp::{MAX_HOPS, MTU};
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
 use crate::engine::Topology;
-use crate::g3::is_unicast;
-use crate::g3::{self, Command, Happening, Role};
+use crate::g3::{self, Command, Happening, Role, is_unicast};
 
 /// The first four bits of a message (G.9903, annex E). A transaction id and the device's address follow.
 const JOINING: u8 = 0x1;

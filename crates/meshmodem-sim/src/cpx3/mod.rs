@@ -21,7 +21,6 @@ use std::time::Duration;
 
 use meshmodem_cpx3::wire::firmware::Rate;
 use meshmodem_cpx3::wire::*;
-
 use meshmodem_wire::{Eui64, MessageSet, Protocol};
 
 use self::books::Books;

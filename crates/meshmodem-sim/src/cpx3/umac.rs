@@ -11,8 +11,9 @@ use meshmodem_wire::{Lqi, PanId, ShortAddress};
 use super::books::ticks;
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
-use crate::g3::{self, Beacon, DropReason, Frame, Happening, KeySlot, Role};
-use crate::g3::{MAX_MSDU, TONE_MAP, masked};
+use crate::g3::{
+    self, Beacon, DropReason, Frame, Happening, KeySlot, MAX_MSDU, Role, TONE_MAP, masked,
+};
 
 /// An OFDM symbol in the CENELEC bands. Assumed: timestamps count these on every band.
 const SYMBOL: Duration = Duration::from_micros(695);

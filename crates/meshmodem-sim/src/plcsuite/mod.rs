@@ -24,7 +24,6 @@ mod info;
 mod mac;
 mod network;
 mod pib;
-
 mod prime;
 mod serial;
 mod upgrade;
@@ -32,6 +31,8 @@ mod upgrade;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+#[doc(no_inline)]
+pub use meshmodem_plcsuite::wire;
 use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::{Direction, MessageSet, Packet};
 
@@ -39,8 +40,6 @@ pub use self::controls::{Controls, Event};
 use crate::attributes::Attributes;
 use crate::engine::{Context, Firmware, Medium, Start};
 use crate::g3::{self, Happening, Role};
-#[doc(no_inline)]
-pub use meshmodem_plcsuite::wire;
 
 /// How long it is silent after a reset. Other hosts wait five to ten seconds.
 const START_UP: Duration = Duration::from_secs(5);

@@ -50,11 +50,8 @@ static PRIME_ROWS: LazyLock<Vec<Row>> = LazyLock::new(|| {
         Row::new(MAC_RX_DATA_PACKET_COUNT.attribute(), 0x41, Layout::U32),
     ];
     let phy = attributes::rows().filter(|row| row.attribute.layer == Layer::Phy);
-    (variables
-        .into_iter()
-        .chain(fixed.map(Row::read_only))
-        .chain(phy))
-    .collect()
+    let mac = variables.into_iter().chain(fixed.map(Row::read_only));
+    mac.chain(phy).collect()
 });
 
 pub(super) fn defaults(standard: Standard) -> Attributes {

@@ -33,14 +33,9 @@ pub(super) fn require_serialised(message: &Message) -> Result<()> {
 }
 
 impl Registers for Client {
-    async fn read(
-        &self,
-        Register {
-            layer, id, index, ..
-        }: Register,
-    ) -> Result<Option<Vec<u8>>> {
-        let attribute = AttributeId(id);
-        let value = match layer {
+    async fn read(&self, register: Register) -> Result<Option<Vec<u8>>> {
+        let (attribute, index) = (AttributeId(register.id), register.index);
+        let value = match register.layer {
             Layer::Adp => {
                 self.request(AdpGetRequest { attribute, index })
                     .await?
@@ -62,15 +57,9 @@ impl Registers for Client {
         }
     }
 
-    async fn write(
-        &self,
-        Register {
-            layer, id, index, ..
-        }: Register,
-        value: Vec<u8>,
-    ) -> Result<()> {
-        let attribute = AttributeId(id);
-        match layer {
+    async fn write(&self, register: Register, value: Vec<u8>) -> Result<()> {
+        let (attribute, index) = (AttributeId(register.id), register.index);
+        match register.layer {
             Layer::Adp => self
                 .request(AdpSetRequest {
                     attribute,
