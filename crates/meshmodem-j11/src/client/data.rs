@@ -6,10 +6,10 @@ use meshmodem_core::{Delivery, Error, ErrorKind, Result};
 use tokio::sync::{MutexGuard, watch};
 use tokio::time::timeout;
 
-use super::{BUSY_PATIENCE, Client, status};
+use super::{BUSY_PATIENCE, Client, status, timeouts};
 use crate::wire::limits::MAX_PAYLOAD;
 use crate::wire::{
-    EchoReply, PingFormat, PingNotification, PingRequest, ResultCode, TransmitDataRequest, timeouts,
+    EchoReply, PingFormat, PingNotification, PingRequest, ResultCode, TransmitDataRequest,
 };
 
 /// The turn to ping, and with it the result of the latest one.

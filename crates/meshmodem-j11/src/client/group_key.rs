@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use meshmodem_core::{ErrorKind, Result};
 
-use super::Client;
 use super::status::failure;
+use super::{Client, timeouts};
 use crate::wire::{
     CheckGroupKeyRequest, DistributeGroupKeyRequest, GetPanaRetransmissionsRequest, GroupKey,
-    GroupKeyCheckNotification, GroupKeyDistributionNotification, UpdatingResult, timeouts,
+    GroupKeyCheckNotification, GroupKeyDistributionNotification, UpdatingResult,
 };
 
 /// The default for the longest wait between two retransmissions (Table 28).

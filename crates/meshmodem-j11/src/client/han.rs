@@ -5,14 +5,14 @@ use std::time::Duration;
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::{Eui64, PanId, Request};
 
-use super::Client;
 use super::status::{self, is_one_of, tolerate};
+use super::{Client, timeouts};
 use crate::wire::{
     AcceptanceMode, Block, DeleteDeviceRequest, DeleteDeviceResponse, DeleteHanPasswordRequest,
     DisconnectHanRequest, GetInitiationRetransmissionsRequest, HanNetwork, HanTarget,
     InitiateHanOperationRequest, InitiateHanPanaRequest, NewPassword, PairingId,
     ReauthenticateHanPanaRequest, ResultCode, SetHanPasswordRequest, SwitchAcceptanceModeRequest,
-    TerminateHanOperationRequest, TerminateHanPanaRequest, timeouts,
+    TerminateHanOperationRequest, TerminateHanPanaRequest,
 };
 
 /// The retransmissions of the opening message that Table 35 reckons with.

@@ -10,6 +10,7 @@ mod rules;
 mod scan;
 mod sleep;
 pub(crate) mod status;
+mod timeouts;
 
 use std::time::Duration;
 

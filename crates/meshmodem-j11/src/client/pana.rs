@@ -7,10 +7,9 @@ use meshmodem_link::Subscription;
 use meshmodem_wire::{Eui64, Request};
 use tokio::time::Instant;
 
-use super::{Client, status};
+use super::{Client, status, timeouts};
 use crate::wire::{
     Block, BlockStatus, GetStatusRequest, PanaResultNotification, Response, ResultCode, Wire,
-    timeouts,
 };
 
 /// How often the module's state is read during an authentication.

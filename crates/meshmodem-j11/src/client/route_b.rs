@@ -2,11 +2,11 @@
 
 use meshmodem_core::{Error, ErrorKind, Result};
 
-use super::Client;
+use super::{Client, timeouts};
 use crate::wire::{
     Block, InitiateRouteBOperationRequest, InitiateRouteBPanaRequest,
     ReauthenticateRouteBPanaRequest, RouteBNetwork, TerminateRouteBOperationRequest,
-    TerminateRouteBPanaRequest, timeouts,
+    TerminateRouteBPanaRequest,
 };
 
 /// Users of real meters report that the first attempt often fails.

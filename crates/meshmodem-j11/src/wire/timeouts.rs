@@ -1,29 +1,13 @@
-//! How long to wait: the times of Table 35, and the second that section 5.21 adds to each.
-//!
-//! A request knows the wait for its response. The constants here are the waits for the
-//! notification that ends a longer sequence.
+//! How long a request waits for its response: the times of Table 35.
 
 use core::time::Duration;
 
 use super::{Channels, ScanTime};
 
-const fn listed(milliseconds: u64) -> Duration {
+/// A time of the table, and the second that section 5.21 adds to each.
+pub(crate) const fn listed(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds.saturating_add(1000))
 }
-
-/// From Initiate HAN PANA to its result, with the default of four retransmissions.
-pub(crate) const HAN_PANA: Duration = listed(311_300);
-/// From Re-authenticate HAN PANA to its result.
-pub(crate) const HAN_REAUTHENTICATION: Duration = listed(310_200);
-/// From distributing or checking the group key, or setting a sleeping device's intervals, to its
-/// result, with the default of one retransmission.
-pub(crate) const GROUP_KEY: Duration = listed(10_200);
-/// From Transmit To Ping to its result.
-pub(crate) const PING: Duration = listed(10_900);
-/// From Initiate Route-B PANA to its result.
-pub(crate) const ROUTE_B_PANA: Duration = listed(706_000);
-/// From Initiate Route-B PANA Re-authentication to its result.
-pub(crate) const ROUTE_B_REAUTHENTICATION: Duration = listed(302_700);
 
 pub(super) const UNLISTED: Duration = Duration::from_secs(2);
 pub(super) const HAN_OPERATION: Duration = listed(2_500);
