@@ -151,7 +151,7 @@ pub fn config_for(url: &str) -> Outcome<Config> {
 
 /// Connects by role, and shows progress.
 pub async fn connect(modem: &dyn MeshModem, patience: Patience) -> Outcome<Membership> {
-    use ErrorKind::{Busy, LinkDown, ModemReset, NoNetwork, NoRoute, NotDelivered, Timeout};
+    use ErrorKind::{NoNetwork, NoRoute, NotDelivered};
     let label = match modem.info().role {
         Role::Coordinator => "starting the network",
         _ => "scanning and joining",
@@ -164,9 +164,7 @@ pub async fn connect(modem: &dyn MeshModem, patience: Patience) -> Outcome<Membe
         };
         let failing_for = first_failure.get_or_insert_with(Instant::now).elapsed();
         let goes_on = match error.kind() {
-            Busy | LinkDown | ModemReset | Timeout => {
-                patience == Patience::Endless || failing_for < BRIEF
-            }
+            kind if kind.is_passing() => patience == Patience::Endless || failing_for < BRIEF,
             NoNetwork | NoRoute | NotDelivered => patience == Patience::Endless,
             _ => false,
         };

@@ -51,6 +51,17 @@ pub enum ErrorKind {
     Closed,
 }
 
+impl ErrorKind {
+    /// Whether the modem or its port was only out of service, so that the call may succeed later.
+    #[doc(hidden)]
+    pub const fn is_passing(self) -> bool {
+        matches!(
+            self,
+            Self::Busy | Self::LinkDown | Self::ModemReset | Self::Timeout
+        )
+    }
+}
+
 /// The vendor's own code for a failure.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -181,13 +181,13 @@ async fn open_driver(
     source: &Source,
     context: &Context,
 ) -> Result<Arc<dyn MeshModem>> {
-    use ErrorKind::{Busy, LinkDown, ModemReset, Timeout};
     let mut outcome = driver.open(port, context.clone()).await;
     for _ in 1..OPEN_ATTEMPTS {
-        let is_passing =
-            |error: &Error| matches!(error.kind(), Busy | LinkDown | ModemReset | Timeout);
+        let may_pass = outcome
+            .as_ref()
+            .is_err_and(|error| error.kind().is_passing());
         let has_answered = context.hub.tally().read().frames_received > 0;
-        if !(context.config.recovery && has_answered && outcome.as_ref().is_err_and(is_passing)) {
+        if !(context.config.recovery && has_answered && may_pass) {
             break;
         }
         let Ok(port) = source.connect(driver.baud()).await else {

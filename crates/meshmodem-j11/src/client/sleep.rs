@@ -9,6 +9,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Client;
 use super::status::{self, failure};
+use crate::wire::timeouts::UNLISTED;
 use crate::wire::{
     DeepSleepRequest, GetIpAddressRequest, IntervalResult, Intervals, Message, PollRequest,
     SetSleepIntervalsRequest, SleepIntervalsNotification, Wire,
@@ -17,7 +18,7 @@ use crate::wire::{
 /// How often to poll while an answer is due. PANA repeats itself after three seconds.
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// Assumed: waking takes no longer than a command that Table 35 does not list.
-const WAKING: Duration = Duration::from_secs(2);
+const WAKING: Duration = UNLISTED;
 
 impl Client {
     /// Runs `procedure` and polls meanwhile, without which a sleeping device hears no answer.

@@ -9,7 +9,7 @@ pub(crate) const fn listed(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds.saturating_add(1000))
 }
 
-pub(super) const UNLISTED: Duration = Duration::from_secs(2);
+pub(crate) const UNLISTED: Duration = Duration::from_secs(2);
 pub(super) const HAN_OPERATION: Duration = listed(2_500);
 pub(super) const ROUTE_B_OPERATION: Duration = listed(2_600);
 /// The longest transmission, which neighbour discovery may precede.

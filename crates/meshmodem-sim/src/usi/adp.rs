@@ -54,6 +54,14 @@ fn confirm(request: &Message, status: Status) -> Option<Message> {
     })
 }
 
+pub(super) const fn join_success(pan_id: PanId, short_address: ShortAddress) -> AdpJoinConfirm {
+    AdpJoinConfirm {
+        status: Status::SUCCESS,
+        short_address,
+        pan_id,
+    }
+}
+
 pub(super) const fn join_failure(status: Status) -> AdpJoinConfirm {
     AdpJoinConfirm {
         status,
@@ -307,14 +315,7 @@ impl Usi {
                 );
             }
             Happening::Joined(Ok((pan_id, short_address))) => {
-                reply(
-                    cx,
-                    AdpJoinConfirm {
-                        status: Status::SUCCESS,
-                        short_address,
-                        pan_id,
-                    },
-                );
+                reply(cx, join_success(pan_id, short_address));
             }
             Happening::Joined(Err(JoinError::Declined)) => {
                 reply(cx, join_failure(Status::NOT_PERMITTED))

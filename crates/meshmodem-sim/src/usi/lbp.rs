@@ -8,7 +8,7 @@ use meshmodem_usi::wire::*;
 use meshmodem_wire::attribute::{Layer, Typed};
 use meshmodem_wire::{Key, PanId, ShortAddress};
 
-use super::adp::join_failure;
+use super::adp::{join_failure, join_success};
 use super::{Cx, Mode, Usi, reply};
 use crate::attributes::Refused;
 use crate::g3::{Admission, Band, Command, Join, KeySlot, Role, Station, Tag};
@@ -86,14 +86,7 @@ impl Usi {
                 station.enter(Role::Device, pan_id, short_address);
                 station.set_key(slot, Some(gmk.clone()));
                 station.settings().active_key = slot;
-                reply(
-                    cx,
-                    AdpJoinConfirm {
-                        status: Status::SUCCESS,
-                        short_address,
-                        pan_id,
-                    },
-                );
+                reply(cx, join_success(pan_id, short_address));
             }
             Message::LbpAssignAddressRequest(LbpAssignAddressRequest {
                 eui64,

@@ -41,16 +41,10 @@ impl Settings {
 
     /// Writes them again. A modem takes some only in certain states, so a refusal stops nothing.
     pub(super) async fn replay(&self, modem: &dyn MeshModem) -> Result<()> {
-        use ErrorKind::{Busy, Closed, LinkDown, ModemReset, Timeout};
         let settings = self.0.lock().await;
         for (attribute, value) in settings.iter().cloned() {
             match modem.set(attribute, value.reveal()).await {
-                Err(error)
-                    if matches!(
-                        error.kind(),
-                        Busy | Closed | LinkDown | ModemReset | Timeout
-                    ) =>
-                {
+                Err(error) if error.kind().is_passing() || error.kind() == ErrorKind::Closed => {
                     return Err(error);
                 }
                 Err(error) => tracing::info!("a setting was not taken again: {error}"),
