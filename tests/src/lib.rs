@@ -4,10 +4,12 @@
 //! [`each_model!`] makes a test of it for every model. `MESHMODEM_TEST_LOG=1` shows the drivers'
 //! messages, and `MESHMODEM_TEST_LOG=trace` their frames and bytes too.
 
+mod assumptions;
 mod bench;
 mod models;
 mod wait;
 
+pub use assumptions::{assumption, no_assumption_is_fatal};
 pub use bench::{Bench, Node, PAN_ID, PORT, Pair, Station, config};
 pub use models::{MODELS, model};
 pub use wait::{PATIENCE, soon, wait_for};

@@ -24,6 +24,7 @@
 //! # Ok(()) }
 //! ```
 
+mod assumption;
 mod attributes;
 mod cpx3;
 mod engine;
@@ -44,6 +45,7 @@ mod simulator;
 mod stream;
 mod usi;
 
+pub use assumption::Assumption;
 pub use fault::{Fault, FaultError, FaultRate};
 pub use hostless::Coordinator;
 pub use meshmodem_core::{Channel, Config, Eui64, Lqi};

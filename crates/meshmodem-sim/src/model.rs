@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::Assumption;
 use crate::engine::Program;
 
 /// Declares each model: its vendor's name, its own name, and its firmware.
@@ -67,6 +68,20 @@ models! {
     Usi = "usi", "usi", crate::usi::Usi::new;
 }
 
+impl Model {
+    /// What its vendor's driver assumes. One that concerns another of the vendor's firmwares has no
+    /// effect on this model.
+    pub fn assumptions(self) -> &'static [Assumption] {
+        match self.vendor() {
+            "cpx3" => crate::cpx3::assumed::ALL,
+            "j11" => crate::j11::assumed::ALL,
+            "plcsuite" => crate::plcsuite::assumed::ALL,
+            "usi" => crate::usi::assumed::ALL,
+            _ => &[],
+        }
+    }
+}
+
 /// Text does not name a model.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("there is no emulated modem {0:?}: use one of {names}", names = Model::ALL.iter().map(|model| model.name()).collect::<Vec<_>>().join(", "))]
@@ -95,6 +110,7 @@ pub struct ModemOptions {
     pub(crate) cold: bool,
     pub(crate) boot_segments: Option<u8>,
     pub(crate) serial_buffer: Option<usize>,
+    pub(crate) contradicted: Vec<Assumption>,
 }
 
 impl ModemOptions {
@@ -118,6 +134,13 @@ impl ModemOptions {
     #[must_use]
     pub const fn serial_buffer(mut self, bytes: usize) -> Self {
         self.serial_buffer = Some(bytes);
+        self
+    }
+
+    /// A firmware of which this assumption is false. Several calls add up.
+    #[must_use]
+    pub fn contradict(mut self, assumption: Assumption) -> Self {
+        self.contradicted.push(assumption);
         self
     }
 }

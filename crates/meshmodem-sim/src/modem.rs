@@ -21,6 +21,10 @@ pub struct Stats {
     pub fallen_counter_drops: u64,
     /// Frames that it dropped because they were secured with a key that it does not have.
     pub wrong_key_drops: u64,
+    /// Requests that restarted the modem or its stack.
+    pub restarts: u64,
+    /// Requests that wrote to its flash.
+    pub flash_writes: u64,
 }
 
 /// An emulated modem. Clones are the same modem, and it runs on when they are dropped.

@@ -94,7 +94,8 @@ impl Simulator {
         self.runtime.with(|state| {
             state.modems += 1;
             let eui64 = Eui64::from(0x02 << 56 | state.modems);
-            let node = state.world.add(model.program(options), eui64, start);
+            let (world, program) = (&mut state.world, model.program(options));
+            let node = world.add_contradicting(program, eui64, start, &options.contradicted);
             Modem {
                 runtime: Arc::clone(&self.runtime),
                 node,

@@ -3,6 +3,7 @@
 //! Sections and tables are those of the "G3-PLC Serial Command Specification", Rev.1.12.
 
 mod adp;
+pub(crate) mod assumed;
 mod books;
 mod boot;
 mod clients;

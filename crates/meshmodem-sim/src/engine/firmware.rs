@@ -7,7 +7,7 @@ use std::time::Duration;
 use meshmodem_wire::{Eui64, Packet, Protocol};
 
 use super::{Env, NodeId, TimerId, World};
-use crate::Fault;
+use crate::{Assumption, Fault};
 
 /// How a firmware comes to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,6 +110,21 @@ impl<'a, F: Firmware> Context<'a, F> {
     /// Counts a datagram that is being confirmed to the host as sent.
     pub(crate) fn count_confirmed(&mut self) {
         self.env.node(self.node).stats.datagrams_confirmed += 1;
+    }
+
+    /// Counts a request that restarts the modem or its stack.
+    pub(crate) fn count_restart(&mut self) {
+        self.env.node(self.node).stats.restarts += 1;
+    }
+
+    /// Counts a request that writes to the modem's flash.
+    pub(crate) fn count_flash_write(&mut self) {
+        self.env.node(self.node).stats.flash_writes += 1;
+    }
+
+    /// Whether this modem does something other than what its driver assumes.
+    pub(crate) fn contradicts(&mut self, assumption: Assumption) -> bool {
+        self.env.node(self.node).contradicted.contains(&assumption)
     }
 
     /// Sends bytes to the host as one frame. Only a reply can be made late, doubled or missing.

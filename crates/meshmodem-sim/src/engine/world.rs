@@ -12,7 +12,7 @@ use super::faults::Faults;
 use super::firmware::Input;
 use super::line::Line;
 use super::{Medium, Program, Start, TimerId, Topology};
-use crate::{Fault, Stats};
+use crate::{Assumption, Fault, Stats};
 
 /// How many names of requests a node remembers.
 const REQUEST_LOG: usize = 256;
@@ -34,6 +34,7 @@ pub(crate) struct Node {
     pub(crate) faults: Faults,
     pub(crate) stats: Stats,
     pub(crate) requests: VecDeque<&'static str>,
+    pub(crate) contradicted: Vec<Assumption>,
     powered: bool,
     timers: BTreeSet<TimerId>,
 }
@@ -221,9 +222,21 @@ impl World {
 
     /// Adds a node and starts it. One to which no host connects is a device in the field.
     pub(crate) fn add(&mut self, program: Box<dyn Program>, eui64: Eui64, start: Start) -> NodeId {
+        self.add_contradicting(program, eui64, start, &[])
+    }
+
+    /// Adds a node of which these assumptions are false, and starts it.
+    pub(crate) fn add_contradicting(
+        &mut self,
+        program: Box<dyn Program>,
+        eui64: Eui64,
+        start: Start,
+        assumptions: &[Assumption],
+    ) -> NodeId {
         self.made += 1;
         let id = NodeId(self.made);
         let node = self.env.node(id);
+        node.contradicted = assumptions.to_vec();
         (node.eui64, node.line.paced, node.powered) = (eui64, self.paced, true);
         self.programs.insert(id, program);
         self.run(id, Input::Start(start));

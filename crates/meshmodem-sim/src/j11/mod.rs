@@ -4,6 +4,7 @@
 //! coordinator is the root here, and its coordinator is a relay.
 
 mod agent;
+pub(crate) mod assumed;
 mod client;
 mod controls;
 mod data;

@@ -15,6 +15,7 @@
 //! - A PRIME modem has a base node to itself, `02:00:00:00:ba:5e`, which echoes all data.
 
 mod alarm;
+pub(crate) mod assumed;
 mod blob;
 mod config;
 mod controls;

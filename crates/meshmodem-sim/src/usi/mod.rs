@@ -1,6 +1,7 @@
 //! Microchip's G3 modem firmware, in a build for the power line only.
 
 mod adp;
+pub(crate) mod assumed;
 mod lbp;
 mod mac;
 mod pib;

@@ -1,0 +1,3 @@
+//! What the J11 driver assumes, and what the modem does instead when that is contradicted.
+
+crate::assumption::assumptions! {}

@@ -1,0 +1,3 @@
+//! What the plcSUITE driver assumes, and what the modem does instead when that is contradicted.
+
+crate::assumption::assumptions! {}
