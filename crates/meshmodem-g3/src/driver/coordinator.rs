@@ -47,7 +47,7 @@ impl<B: Backend> Node<B> {
             }
             _ => self.leave().await?,
         }
-        self.hub().joining(self.form(wanted, &listed)).await
+        self.enter(self.form(wanted, &listed)).await
     }
 
     async fn form(&self, wanted: Option<PanId>, listed: &[Peer]) -> Result<Membership> {

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use meshmodem_core::driver::{Context, Hub, Turn};
@@ -38,6 +39,9 @@ pub(super) struct Node<B> {
     pub(super) roster: Mutex<Roster>,
     pub(super) chores: Chores,
     pub(super) data: DataPath,
+    /// Whether macPanId and macShortAddress had values right after joining. Only then does losing
+    /// them mean that the modem has restarted.
+    pub(super) shows_membership: AtomicBool,
 }
 
 impl<B: Backend> Node<B> {
@@ -139,7 +143,7 @@ impl<B: Backend> Node<B> {
             let address = self.backend.join(network).await?;
             Ok(membership(network.pan_id, address))
         };
-        let outcome = self.hub().joining(attempt).await;
+        let outcome = self.enter(attempt).await;
         // Without the modem's own verdict it may have joined, or may yet.
         if outcome
             .as_ref()
@@ -163,6 +167,24 @@ impl<B: Backend> Node<B> {
         self.start_over(Departure::Voluntary).await
     }
 
+    async fn has_addresses(&self) -> Result<bool> {
+        Ok(self.read(MAC_PAN_ID).await? != PanId::BROADCAST
+            && self.read(MAC_SHORT_ADDRESS).await? != ShortAddress::BROADCAST)
+    }
+
+    /// Runs a join or start, and finds out whether the modem's attributes show that it succeeded.
+    pub(super) async fn enter(
+        &self,
+        attempt: impl Future<Output = Result<Membership>>,
+    ) -> Result<Membership> {
+        let membership = self.hub().joining(attempt).await?;
+        let shows = self.watch(self.has_addresses().await);
+        // A question that was lost on the line says nothing against the attributes.
+        let shows = shows.unwrap_or_else(|error| error.kind().is_passing());
+        self.shows_membership.store(shows, Ordering::Relaxed);
+        self.hub().require_up().map(|()| membership)
+    }
+
     pub(super) async fn check(&self) -> Result<()> {
         // While a procedure runs, the modem may be rightly silent, and its own deadline watches it.
         let Some(_turn) = self.turn.try_take() else {
@@ -172,8 +194,8 @@ impl<B: Backend> Node<B> {
         if !matches!(self.hub().state(), State::Joined(_)) {
             return Ok(());
         }
-        let has_forgotten = self.read(MAC_PAN_ID).await == Ok(PanId::BROADCAST)
-            || self.read(MAC_SHORT_ADDRESS).await == Ok(ShortAddress::BROADCAST);
+        let has_forgotten = self.shows_membership.load(Ordering::Relaxed)
+            && self.has_addresses().await == Ok(false);
         if has_forgotten && !self.chores.is_kicked() {
             return Err(Error::new(
                 ErrorKind::ModemReset,
