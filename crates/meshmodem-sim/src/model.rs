@@ -64,8 +64,12 @@ models! {
     PlcSuiteFlex = "plcsuite", "plcsuite-flex", crate::plcsuite::Build::Flex.maker();
     /// TI's PLC-Lite modem, as far as information and configuration go.
     PlcSuiteLite = "plcsuite", "plcsuite-lite", crate::plcsuite::Build::Lite.maker();
-    /// Microchip's G3 modem, on the Universal Serial Interface.
-    Usi = "usi", "usi", crate::usi::Usi::new;
+    /// Microchip's G3 modem, on the Universal Serial Interface, built with every band.
+    Usi = "usi", "usi", crate::usi::Usi::with_all_bands;
+    /// Microchip's stock build for the SAM D20, which has only the FCC band.
+    UsiFcc = "usi", "usi-fcc", crate::usi::Usi::fcc_only;
+    /// Microchip's stock hybrid build, with FCC and CENELEC A. Its radio is not emulated.
+    UsiHybrid = "usi", "usi-hybrid", crate::usi::Usi::hybrid;
 }
 
 impl Model {

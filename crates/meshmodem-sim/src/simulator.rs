@@ -121,13 +121,28 @@ impl Simulator {
     ///
     /// It has no effect on a modem of another simulator.
     pub fn set_link(&self, a: &Modem, b: &Modem, quality: Option<Lqi>) {
-        if [a, b]
-            .iter()
-            .all(|modem| Arc::ptr_eq(&modem.runtime, &self.runtime))
-        {
+        if self.owns(a) && self.owns(b) {
             self.runtime
                 .with(|state| state.world.env.topology.set(a.node, b.node, quality));
         }
+    }
+
+    /// Makes `to` hear the G3 beacons of `from`, which does not hear `to`. Nothing else crosses
+    /// the link, since it could not be acknowledged.
+    pub fn set_one_way_link(&self, from: &Modem, to: &Modem, quality: Lqi) {
+        if self.owns(from) && self.owns(to) {
+            self.runtime.with(|state| {
+                state
+                    .world
+                    .env
+                    .topology
+                    .set_one_way(from.node, to.node, quality)
+            });
+        }
+    }
+
+    fn owns(&self, modem: &Modem) -> bool {
+        Arc::ptr_eq(&modem.runtime, &self.runtime)
     }
 
     /// Sets the quality of every link that has not been set. It starts as 200.

@@ -105,6 +105,8 @@ attributes! { Layer::Adp;
 attributes! { Layer::Adp;
     /// The sequence number of LOADng messages, which should survive a restart.
     ADP_LOAD_SEQ_NUMBER: u16 = "adpLoadSeqNumber", volatile();
+    /// The sequence number of the next multicast. Receivers drop one whose number they saw lately.
+    ADP_BROADCAST_SEQ_NUMBER: u8 = "adpBroadcastSeqNumber", volatile();
     /// How many entries of adpRoutingTable are in use.
     ADP_ROUTING_TABLE_COUNT: u32 = "adpRoutingTableCount", read_only(), volatile();
     /// The entry of adpRoutingTable for the destination given as the index.

@@ -10,6 +10,8 @@ use super::NodeId;
 pub(crate) struct Topology {
     pub(crate) default: Option<Lqi>,
     links: BTreeMap<NodeId, BTreeMap<NodeId, Option<Lqi>>>,
+    /// By listener: the nodes that it hears, although they do not hear it.
+    one_way: BTreeMap<NodeId, BTreeMap<NodeId, Lqi>>,
 }
 
 impl Topology {
@@ -20,12 +22,30 @@ impl Topology {
         Self {
             default: Some(Self::CLEAR),
             links: BTreeMap::new(),
+            one_way: BTreeMap::new(),
         }
     }
 
     pub(crate) fn set(&mut self, a: NodeId, b: NodeId, quality: Option<Lqi>) {
         self.links.entry(a).or_default().insert(b, quality);
         self.links.entry(b).or_default().insert(a, quality);
+        for (listener, sender) in [(a, b), (b, a)] {
+            self.one_way
+                .get_mut(&listener)
+                .map(|heard| heard.remove(&sender));
+        }
+    }
+
+    /// Nothing that needs an acknowledgement crosses such a link, so it counts as none.
+    pub(crate) fn set_one_way(&mut self, from: NodeId, to: NodeId, quality: Lqi) {
+        self.set(from, to, None);
+        self.one_way.entry(to).or_default().insert(from, quality);
+    }
+
+    /// The nodes that `listener` hears over one-way links.
+    pub(crate) fn heard_one_way(&self, listener: NodeId) -> impl Iterator<Item = (NodeId, Lqi)> {
+        let heard = self.one_way.get(&listener).into_iter().flatten();
+        heard.map(|(node, quality)| (*node, *quality))
     }
 
     pub(crate) fn quality(&self, a: NodeId, b: NodeId) -> Option<Lqi> {

@@ -3,10 +3,10 @@
 //! A network is no more than stations with one PAN id and key, so it outlives its coordinator.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
-use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
+use meshmodem_wire::{Eui64, Key, Lqi, PanId, ShortAddress};
 
 use super::routing::PATIENCE;
 use super::station::StationId;
@@ -51,6 +51,12 @@ pub(crate) enum Command {
         slot: KeySlot,
         psk: Key,
     },
+    /// The same with a key that the coordinator's own MAC need not have.
+    GiveKey {
+        slot: KeySlot,
+        key: Key,
+        psk: Key,
+    },
     ActivateKey(KeySlot),
 }
 
@@ -76,22 +82,22 @@ pub(super) struct Applicant {
 pub(crate) struct PanConflict;
 
 impl Station<'_> {
-    /// Listens for beacons, for the whole of `duration`.
+    /// Listens for beacons, for the whole of `duration`. Each comes at a random time within its
+    /// sender's beacon window, so a shorter scan misses some.
     pub(crate) fn scan(&mut self, duration: Duration) {
-        self.later(duration, |station| {
+        self.later(duration, move |station| {
             let mut beacons = Vec::new();
-            for id in station.beaconing() {
-                let (presence, route_cost) = (
-                    station.other(id).presence(),
-                    station.other(id).cost_to_coordinator(),
-                );
-                let lqi = station.link(station.id, id);
-                beacons.extend(lqi.map(|lqi| Beacon {
-                    pan_id: presence.pan_id,
-                    agent: presence.short,
-                    lqi,
-                    route_cost,
-                }));
+            for (id, lqi) in station.beaconing() {
+                let delay = station.env.rng.f32();
+                let mut agent = station.other(id);
+                if agent.settings().beacon_window.mul_f32(delay) <= duration {
+                    beacons.push(Beacon {
+                        pan_id: agent.presence().pan_id,
+                        agent: agent.presence().short,
+                        lqi,
+                        route_cost: agent.cost_to_coordinator(),
+                    });
+                }
             }
             beacons.sort_by_key(|beacon| (beacon.route_cost, Reverse(beacon.lqi)));
             station.tell(Happening::Scanned(beacons));
@@ -99,28 +105,40 @@ impl Station<'_> {
     }
 
     /// The stations that answer this one's scan: those it has links to, and the first of each PAN.
-    fn beaconing(&self) -> BTreeSet<StationId> {
+    fn beaconing(&self) -> BTreeMap<StationId, Lqi> {
         let (line, topology, band) = (
             &self.env.power_line,
             &self.env.topology,
             self.presence().band,
         );
-        let answers = |id: &StationId| {
-            !matches!(line.presence(*id).role, Role::Idle | Role::Mac)
+        let sends_beacons = |id: &StationId| {
+            let presence = line.presence(*id);
+            !matches!(presence.role, Role::Idle | Role::Mac)
+                && (presence.band == band && presence.pan_id != PanId::BROADCAST)
                 && !line.state(*id).is_some_and(|its| its.settings.no_beacons)
-                && self.link(self.id, *id).is_some()
         };
+        let heard = |id: StationId| Some((id, self.link(self.id, id)?));
         let linked = topology
             .linked(self.id.node)
-            .flat_map(|node| line.of_node(node))
-            .filter(answers);
+            .flat_map(|node| line.of_node(node));
         let by_default = line.pans(topology.default.and(band)).flat_map(|pan_id| {
             let members = line
                 .of_pan(band, pan_id, ShortAddress::COORDINATOR)
                 .map(|entry| entry.1);
-            members.filter(answers).take(BEACONS_PER_PAN)
+            members
+                .filter(sends_beacons)
+                .filter_map(heard)
+                .take(BEACONS_PER_PAN)
         });
-        linked.chain(by_default).collect()
+        let one_way = topology
+            .heard_one_way(self.id.node)
+            .flat_map(|(node, lqi)| {
+                line.of_node(node)
+                    .filter(sends_beacons)
+                    .map(move |id| (id, lqi))
+            });
+        let linked = linked.filter(sends_beacons).filter_map(heard);
+        linked.chain(by_default).chain(one_way).collect()
     }
 
     /// Becomes the coordinator of a PAN, and of any devices that are still in it.
@@ -147,6 +165,7 @@ impl Station<'_> {
         });
         let state = self.state();
         (state.neighbours, state.senders, state.routes) = Default::default();
+        state.has_route_cost = false;
     }
 
     fn exit(&mut self, happening: Happening) {
@@ -188,7 +207,12 @@ impl Station<'_> {
             .way_to_coordinator()?
             .pop()
             .unwrap_or(relay);
-        if self.env.strikes(id.node, Fault::Loss) {
+        let locked_out = &self.env.power_line.state(coordinator)?.locked_out;
+        if locked_out
+            .get(&own.eui64)
+            .is_some_and(|until| self.env.now() < *until)
+            || self.env.strikes(id.node, Fault::Loss)
+        {
             return None;
         }
         self.state().attempt.as_mut()?.asked = Some((coordinator, own.eui64));
@@ -238,9 +262,34 @@ impl Station<'_> {
 
     /// Lets a device prove its key. False if it is not waiting for an answer.
     pub(crate) fn admit(&mut self, eui64: Eui64, admission: Admission) -> bool {
-        self.answer(eui64, HANDSHAKE, move |coordinator, applicant| {
+        let has_begun = self.answer(eui64, HANDSHAKE, move |coordinator, applicant| {
+            coordinator.state().locked_out.remove(&eui64);
             coordinator.authenticate(applicant, &admission);
-        })
+        });
+        // The lock-out stays if the device breaks the handshake off.
+        let now = self.env.now();
+        let state = self.state();
+        if has_begun && !state.settings.lockout.is_zero() {
+            state.locked_out.retain(|_, until| now < *until);
+            state.locked_out.insert(eui64, now + state.settings.lockout);
+        }
+        has_begun
+    }
+
+    /// Goes through a device's handshake without giving it an address, so that its join times out.
+    pub(crate) fn admit_without_address(&mut self, eui64: Eui64, short: ShortAddress) {
+        self.answer(
+            eui64,
+            HANDSHAKE,
+            move |coordinator, Applicant { agent, .. }| {
+                coordinator.state().applicants.remove(&eui64);
+                coordinator.tell(Happening::JoinEnded {
+                    eui64,
+                    agent,
+                    result: Ok(short),
+                });
+            },
+        );
     }
 
     /// Declines a device, which this firmware hears no more of. False if it is not waiting for an answer.
@@ -280,6 +329,7 @@ impl Station<'_> {
     fn authenticate(&mut self, applicant: Applicant, admission: &Admission) {
         let state = self.state();
         let (pan_id, identity) = (state.presence.pan_id, state.settings.identity.clone());
+        let ignores_wrong_key = state.settings.ignores_wrong_key;
         let keys: Vec<_> = admission
             .keys
             .iter()
@@ -301,8 +351,10 @@ impl Station<'_> {
                         .is_none_or(|expected| *expected == state.settings.identity)
             })
         });
+        if !is_proven && ignores_wrong_key {
+            return;
+        }
         if !is_proven {
-            // Assumed: a failed proof is answered with a decline, not with silence.
             return device.end_join(Err(JoinError::Declined));
         }
         device.state().psk = Some(admission.psk.clone());
@@ -323,6 +375,9 @@ impl Station<'_> {
             && let Some(route) = device.way_to_coordinator()
         {
             device.add_route(ShortAddress::COORDINATOR, route, false);
+        }
+        if self.settings().forgets_counter_at_join {
+            self.state().senders.swap_remove(&admission.short);
         }
     }
 
@@ -368,17 +423,28 @@ impl Station<'_> {
         });
     }
 
+    fn take_key(&mut self, slot: KeySlot, key: Option<Key>, psk: &Key) -> bool {
+        let is_proven = self.state().psk.as_ref() == Some(psk);
+        if is_proven {
+            self.set_key(slot, key);
+            self.tell(Happening::KeyInstalled(slot));
+        }
+        is_proven
+    }
+
     fn impose(&mut self, device: StationId, command: &Command) -> bool {
         match *command {
             Command::Kick => self.other(device).exit(Happening::Kicked),
             Command::InstallKey { slot, ref psk } => {
                 let key = self.state().key(slot).cloned();
-                let mut device = self.other(device);
-                if device.state().psk.as_ref() != Some(psk) {
-                    return false;
-                }
-                device.set_key(slot, key);
-                device.tell(Happening::KeyInstalled(slot));
+                return self.other(device).take_key(slot, key, psk);
+            }
+            Command::GiveKey {
+                slot,
+                ref key,
+                ref psk,
+            } => {
+                return self.other(device).take_key(slot, Some(key.clone()), psk);
             }
             Command::ActivateKey(slot) => {
                 let mut device = self.other(device);

@@ -19,6 +19,10 @@ const RELAYING: Duration = Duration::from_millis(15);
 /// Marks a short address as a group's (RFC 4944, section 9).
 const GROUP: u16 = 0x8000;
 const GROUP_BITS: u16 = 0x1fff;
+/// G.9903's default of adpBroadcastLogTableEntryTTL.
+const BROADCAST_LOG_TIME: Duration = Duration::from_secs(120);
+/// The size of a CPX3's adpBroadcastLogTable.
+const BROADCAST_LOG_SIZE: usize = 128;
 
 /// Where, how well and how long from now something arrives.
 pub(super) struct Arrival {
@@ -65,38 +69,49 @@ impl Station<'_> {
         discover_route: bool,
     ) {
         self.queue(packet.len(), move |station| {
-            let secured = station.settings().secured;
-            let arrivals = if destination.0 & GROUP == 0 {
-                station
-                    .unicast(destination, &packet, discover_route)
-                    .map(Vec::from_iter)
-            } else {
-                station.multicast(destination, &packet)
+            if destination.0 & GROUP != 0 {
+                let arrivals = station.multicast(destination, &packet);
+                return station.end_sending(tag, &packet, arrivals);
+            }
+            if discover_route && station.needs_discovery(destination) {
+                let packet = packet.clone();
+                station.tell(Happening::RouteWanted {
+                    destination,
+                    packet,
+                });
+            }
+            let send = move |station: &mut Station<'_>, found: Result<(), SendError>| {
+                let arrival = found.and_then(|()| station.unicast(destination, &packet, false));
+                station.end_sending(tag, &packet, arrival.map(Vec::from_iter));
             };
-            let result = arrivals.map(|arrivals| {
-                for Arrival {
-                    station: id,
-                    delay,
-                    lqi,
-                } in arrivals
-                {
-                    let packet = packet.clone();
-                    station.other(id).tell_after(
-                        delay,
-                        Happening::Packet {
-                            packet,
-                            lqi,
-                            secured,
-                        },
-                    );
-                }
-            });
-            let searched = discover_route && result == Err(SendError::NoRoute);
-            station.tell_after(
-                if searched { PATIENCE } else { Duration::ZERO },
-                Happening::Sent { tag, result },
-            );
+            match discover_route {
+                true => station.with_route(destination, send),
+                false => send(station, Ok(())),
+            }
         });
+    }
+
+    fn end_sending(&mut self, tag: Tag, packet: &[u8], arrivals: Result<Vec<Arrival>, SendError>) {
+        let secured = self.settings().secured;
+        let result = arrivals.map(|arrivals| {
+            for Arrival {
+                station,
+                delay,
+                lqi,
+            } in arrivals
+            {
+                let packet = packet.to_vec();
+                self.other(station).tell_after(
+                    delay,
+                    Happening::Packet {
+                        packet,
+                        lqi,
+                        secured,
+                    },
+                );
+            }
+        });
+        self.tell(Happening::Sent { tag, result });
     }
 
     fn emit_payload(
@@ -138,6 +153,9 @@ impl Station<'_> {
                     }
                 });
             if !is_there {
+                if hop == 0 && route.len() == 1 {
+                    self.blacklist(destination);
+                }
                 self.state().routes.swap_remove(&destination);
             }
             let lqi = match signal {
@@ -181,6 +199,8 @@ impl Station<'_> {
         }
         let (secured, max_hops) = (self.settings().secured, self.settings().max_hops);
         let first = self.emit_payload(ShortAddress::BROADCAST, payload, secured)?;
+        let (source, sequence) = (self.presence().short, self.settings().broadcast_sequence);
+        self.settings().broadcast_sequence = sequence.map(|number| number.wrapping_add(1));
         // Those who have it, and the frame in which they pass it on once somebody needs that.
         let mut holders = BTreeMap::from([(self.id, Some(Ok(first)))]);
         let mut arrivals = Vec::new();
@@ -196,7 +216,9 @@ impl Station<'_> {
                 continue;
             };
             let mut receiver = self.other(id);
-            if let Some(lqi) = receiver.receive(signal) {
+            if let Some(lqi) = receiver.receive(signal)
+                && sequence.is_none_or(|number| receiver.log_broadcast(source, number))
+            {
                 holders.insert(id, None);
                 let settings = receiver.settings();
                 if settings.all_groups
@@ -212,6 +234,24 @@ impl Station<'_> {
             }
         }
         Ok(arrivals)
+    }
+
+    /// Notes a multicast, and says whether it is new.
+    fn log_broadcast(&mut self, source: ShortAddress, number: u8) -> bool {
+        let now = self.env.now();
+        let log = &mut self.state().broadcast_log;
+        log.retain(|entry| now < entry.2);
+        if log
+            .iter()
+            .any(|entry| (entry.0, entry.1) == (source, number))
+        {
+            return false;
+        }
+        if log.len() == BROADCAST_LOG_SIZE {
+            log.pop_front();
+        }
+        log.push_back((source, number, now + BROADCAST_LOG_TIME));
+        true
     }
 }
 

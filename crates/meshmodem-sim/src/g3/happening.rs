@@ -56,6 +56,11 @@ pub(crate) enum Happening {
     /// The frame counter has reached a multiple of `Settings::counter_interval`.
     FrameCounter(u32),
 
+    /// A packet of this station's own waits for a route discovery.
+    RouteWanted {
+        destination: ShortAddress,
+        packet: Vec<u8>,
+    },
     /// `discover_route` is over.
     RouteDiscovered(Result<(), SendError>),
     /// `discover_path` is over.
@@ -127,7 +132,7 @@ pub(crate) enum SendError {
     InvalidPacket,
     NoRoute,
     NoAck,
-    /// A command that needs the device's answer got none.
+    /// A command got no answer from its device, or a packet waited too long for its route discovery.
     NoAnswer,
     /// The key slot is empty.
     NoKey,

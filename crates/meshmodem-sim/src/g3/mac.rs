@@ -51,7 +51,6 @@ pub(super) struct Signal {
 struct Seal {
     key: Key,
     counter: u32,
-    eui64: Eui64,
     short: ShortAddress,
 }
 
@@ -150,7 +149,6 @@ impl Station<'_> {
             seal = Some(Seal {
                 key,
                 counter,
-                eui64: state.presence.eui64,
                 short: state.presence.short,
             });
         }
@@ -204,15 +202,7 @@ impl Station<'_> {
             .check_key(signal)
             .and_then(|()| self.check_counter(signal))
         {
-            let stats = &mut self.env.node(self.id.node).stats;
-            match why {
-                DropReason::FallenCounter => stats.fallen_counter_drops += 1,
-                DropReason::WrongKey | DropReason::NoKey => stats.wrong_key_drops += 1,
-            }
-            self.tell(Happening::Dropped {
-                frame: signal.frame.clone(),
-                why,
-            });
+            self.report_drop(signal.frame.clone(), why);
             return None;
         }
         let counts = &mut self.state().counts;
@@ -232,21 +222,44 @@ impl Station<'_> {
         (*key == seal.key).then_some(()).ok_or(DropReason::WrongKey)
     }
 
-    /// Assumed: a device's counter is remembered through its rejoining, and forgotten when its
-    /// address goes to another device. The coordinator's is remembered whoever takes its place.
+    fn report_drop(&mut self, frame: Frame, why: DropReason) {
+        let stats = &mut self.env.node(self.id.node).stats;
+        match why {
+            DropReason::FallenCounter => stats.fallen_counter_drops += 1,
+            DropReason::WrongKey | DropReason::NoKey => stats.wrong_key_drops += 1,
+        }
+        self.tell(Happening::Dropped { frame, why });
+    }
+
+    /// The device table goes by the short address alone, so an entry outlasts its device's
+    /// rejoining and is held against the next device with that address.
     fn check_counter(&mut self, signal: &Signal) -> Result<(), DropReason> {
         let Some(seal) = &signal.seal else {
             return Ok(());
         };
-        let senders = &mut self.state().senders;
-        if let Some(&(eui64, fresh)) = senders.get(&seal.short)
-            && (eui64 == seal.eui64 || seal.short == ShortAddress::COORDINATOR)
-            && seal.counter < fresh
-        {
+        if self.is_stale(seal.short, seal.counter) {
             return Err(DropReason::FallenCounter);
         }
-        senders.insert(seal.short, (seal.eui64, seal.counter.saturating_add(1)));
+        self.state()
+            .senders
+            .insert(seal.short, seal.counter.saturating_add(1));
         Ok(())
+    }
+
+    fn is_stale(&mut self, source: ShortAddress, counter: u32) -> bool {
+        (self.state().senders.get(&source)).is_some_and(|fresh| counter < *fresh)
+    }
+
+    /// A route request is a secured frame too, and is dropped if its counter has fallen.
+    pub(super) fn drops_route_request(&mut self, from: StationId) -> bool {
+        let mut sender = self.other(from);
+        let frame = sender.frame(Address::Short(ShortAddress::BROADCAST));
+        let (source, counter) = (sender.presence().short, sender.settings().frame_counter);
+        let is_dropped = frame.key.is_some() && self.is_stale(source, counter);
+        if is_dropped {
+            self.report_drop(frame, DropReason::FallenCounter);
+        }
+        is_dropped
     }
 }
 

@@ -9,6 +9,7 @@
 //! | `bootstrap` | Scans, starts a network, joins, admits, kicks, rekeys and leaves |
 //! | `data` | Sends IPv6 packets |
 //! | `routing` | Finds routes and paths |
+//! | `route_requests` | Takes the time that finding a route takes, one discovery after another |
 //! | `mac` | Sends single frames, with their counters and keys |
 //! | `pib` | Serves the attributes that reflect or steer all this |
 //! | `tables` | Shows its keys, counts and learnt tables in detail |
@@ -19,6 +20,7 @@ mod data;
 mod happening;
 mod mac;
 mod pib;
+mod route_requests;
 mod routing;
 mod station;
 mod stranger;

@@ -7,7 +7,7 @@ use meshmodem_g3::attributes::*;
 use meshmodem_wire::attribute::{Access, Row, Typed};
 use meshmodem_wire::{Lqi, ShortAddress, Value};
 
-use super::routing::{WEAK_BELOW, links};
+use super::routing::{UNREACHABLE, WEAK_BELOW, links};
 use super::station::{Counts, StationId};
 use super::{KeySlot, Station};
 use crate::attributes::{Attributes, Refused};
@@ -91,6 +91,7 @@ impl Station<'_> {
 
     fn live(&mut self, row: &Row, index: u16) -> Result<Option<Value>, Refused> {
         let (position, address) = (usize::from(index), ShortAddress(index));
+        let now = self.env.now();
         let state = self.state();
         let (presence, settings) = (state.presence, &state.settings);
         Ok(by_name! { row;
@@ -101,6 +102,7 @@ impl Station<'_> {
             MAC_FRAME_COUNTER => Some(settings.frame_counter.into()),
             ADP_ACTIVE_KEY_INDEX => Some(settings.active_key.index().into()),
             ADP_LOAD_SEQ_NUMBER => Some(settings.route_sequence.into()),
+            ADP_BROADCAST_SEQ_NUMBER => settings.broadcast_sequence.map(Value::from),
             MAC_RC_COORD => presence.role.is_member().then(|| self.cost_to_coordinator().into()),
             MAC_NEIGHBOUR_TABLE_COUNT | MAC_POS_TABLE_COUNT => Some(size(state.neighbours.len())),
             MAC_NEIGHBOUR_TABLE | MAC_POS_TABLE => {
@@ -109,9 +111,14 @@ impl Station<'_> {
             MAC_NEIGHBOUR_TABLE_BY_SHORT_ADDR | MAC_POS_TABLE_BY_SHORT_ADDR => {
                 Some(neighbour(address, *state.neighbours.get(&address).ok_or(Refused::NoEntry)?))
             },
-            MAC_DEVICE_TABLE => state.senders.get_index(position).map(|(&address, &(_, counter))| {
+            MAC_DEVICE_TABLE => state.senders.get_index(position).map(|(&address, &counter)| {
                 let pan_id = ("pan_id", presence.pan_id.into());
                 Value::record([pan_id, ("address", address.into()), ("frame_counter", counter.into())])
+            }),
+            ADP_BLACKLIST_TABLE => state.blacklist.get_index(position).map(|(&address, until)| {
+                let minutes = until.saturating_sub(now).as_secs().div_ceil(60);
+                let minutes = u16::try_from(minutes).unwrap_or(u16::MAX);
+                Value::record([("address", address.into()), ("valid_time", minutes.into())])
             }),
             ADP_ROUTING_TABLE_COUNT => Some(size(state.routes.len())),
             ADP_ROUTING_TABLE => {
@@ -130,12 +137,20 @@ impl Station<'_> {
         let next_hop = route
             .first()
             .map(|id| self.env.power_line.presence(*id).short);
+        let is_default = destination == ShortAddress::COORDINATOR
+            && (self.env.power_line.state(self.id))
+                .is_some_and(|own| own.settings.cost_needs_discovery && !own.has_route_cost);
+        let cost = if is_default {
+            UNREACHABLE
+        } else {
+            self.cost(route)
+        };
         let weak =
             links(self.id, route).filter(|(from, to)| self.link(*from, *to) < Some(WEAK_BELOW));
         Value::record([
             ("destination", destination.into()),
             ("next_hop", next_hop.unwrap_or(destination).into()),
-            ("cost", self.cost(route).into()),
+            ("cost", cost.into()),
             ("hops", size(route.len())),
             ("weak_links", size(weak.count())),
             ("valid_time", ROUTE_MINUTES.into()),
@@ -160,12 +175,20 @@ impl Station<'_> {
             ADP_ACTIVE_KEY_INDEX => settings.active_key = KeySlot::new(read::<u8>(value)?)?,
             ADP_SECURITY_LEVEL => settings.secured = read::<u8>(value)? >= ENC_MIC_32,
             ADP_LOAD_SEQ_NUMBER => settings.route_sequence = read(value)?,
+            ADP_BROADCAST_SEQ_NUMBER => settings.broadcast_sequence = Some(read(value)?),
+            ADP_RREQ_WAIT => settings.route_request_wait = Duration::from_secs(read::<u8>(value)?.into()),
+            MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH => {
+                settings.beacon_window = Duration::from_secs(read::<u8>(value)?.into())
+            },
             ADP_MAX_HOPS => settings.max_hops = read(value)?,
             ADP_MAX_JOIN_WAIT_TIME => settings.join_timeout = Duration::from_secs(read::<u16>(value)?.into()),
             ADP_DEFAULT_COORD_ROUTE_ENABLED => settings.default_route = read(value)?,
             ADP_GROUP_TABLE => match value.get("address").cloned().and_then(read) {
                 Some(group) => _ = settings.groups.insert(index, group),
                 None => _ = settings.groups.remove(&index),
+            },
+            ADP_BLACKLIST_TABLE => if value == Value::Absent {
+                state.blacklist.shift_remove_index(index.into());
             },
             ADP_ROUTING_TABLE => if value == Value::Absent {
                 state.routes.shift_remove_index(index.into());

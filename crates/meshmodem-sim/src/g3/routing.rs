@@ -6,13 +6,13 @@ use indexmap::IndexMap;
 use meshmodem_wire::{Lqi, ShortAddress};
 
 use super::station::StationId;
-use super::{Happening, Hop, Path, SendError, Station};
+use super::{Happening, Hop, Path, Role, SendError, Station};
 
 /// G.9903's default of adpWeakLQIValue.
 pub(super) const WEAK_BELOW: Lqi = Lqi(52);
 /// What stands for the cost where there is no route.
-const UNREACHABLE: u16 = 0x7fff;
-/// How long a discovery that succeeds takes.
+pub(super) const UNREACHABLE: u16 = 0x7fff;
+/// How long a path discovery that succeeds takes, once there is a route.
 const DISCOVERY: Duration = Duration::from_millis(50);
 /// How long a station waits for an answer that does not come.
 pub(super) const PATIENCE: Duration = Duration::from_secs(2);
@@ -28,34 +28,73 @@ fn link_cost(lqi: Lqi) -> u8 {
 impl Station<'_> {
     /// Looks for a route, which replaces any that it has.
     pub(crate) fn discover_route(&mut self, destination: ShortAddress, max_hops: u8) {
-        let result = self.learn_route(destination, max_hops).map(drop);
-        self.tell_after(time_to(&result), Happening::RouteDiscovered(result));
+        if !self.presence().role.is_member() {
+            return self.tell(Happening::RouteDiscovered(Err(SendError::NotJoined)));
+        }
+        self.request_route(destination, Some(max_hops), |station, result| {
+            station.tell(Happening::RouteDiscovered(result));
+        });
     }
 
     /// Lists the hops to `destination` and back, after finding a route if there is none.
     pub(crate) fn discover_path(&mut self, destination: ShortAddress) {
-        let result = self.route(destination, true).and_then(|route| {
-            let far_end = route
-                .last()
-                .copied()
-                .filter(|_| self.is_intact(&route, destination));
-            let far_end = far_end.ok_or(SendError::NoRoute)?;
-            let originator = self.presence().short;
-            self.other(far_end)
-                .tell_after(DISCOVERY / 2, Happening::PathRequested { originator });
-            let reverse = self.hops(far_end, &reversed(self.id, &route));
-            Ok(Path {
-                forward: self.hops(self.id, &route),
-                reverse,
-            })
+        self.with_route(destination, move |station, found| {
+            let result = found.and_then(|()| station.trace_path(destination));
+            let delay = match (found, &result) {
+                (Err(_), _) => Duration::ZERO,
+                (_, Ok(_)) => DISCOVERY,
+                (_, Err(_)) => PATIENCE,
+            };
+            station.tell_after(
+                delay,
+                Happening::PathDiscovered {
+                    destination,
+                    result,
+                },
+            );
         });
-        self.tell_after(
-            time_to(&result),
-            Happening::PathDiscovered {
-                destination,
-                result,
-            },
-        );
+    }
+
+    fn trace_path(&mut self, destination: ShortAddress) -> Result<Path, SendError> {
+        let route = self.route(destination, false)?;
+        let far_end = route.last().copied();
+        let far_end = far_end.filter(|_| self.is_intact(&route, destination));
+        let far_end = far_end.ok_or(SendError::NoRoute)?;
+        let originator = self.presence().short;
+        // After a default route, which no discovery made, the far end has no way back.
+        if self.other(far_end).next_hop(originator).is_none() {
+            return Err(SendError::NoAnswer);
+        }
+        self.other(far_end)
+            .tell_after(DISCOVERY / 2, Happening::PathRequested { originator });
+        Ok(Path {
+            forward: self.hops(self.id, &route),
+            reverse: self.hops(far_end, &reversed(self.id, &route)),
+        })
+    }
+
+    /// Calls `then` at once if there is a route to try, and otherwise after a route discovery.
+    pub(super) fn with_route(
+        &mut self,
+        destination: ShortAddress,
+        then: impl FnOnce(&mut Station<'_>, Result<(), SendError>) + Send + 'static,
+    ) {
+        if self.must_wait(destination) {
+            self.request_route(destination, None, then);
+        } else {
+            then(self, Ok(()));
+        }
+    }
+
+    /// Whether it has no route, or a broken one that a discovery would repair.
+    pub(super) fn needs_discovery(&mut self, destination: ShortAddress) -> bool {
+        let state = self.state();
+        let (is_member, max_hops) = (state.presence.role.is_member(), state.settings.max_hops);
+        let known = state.routes.get(&destination).cloned();
+        let is_repairable = |route: Vec<StationId>| {
+            !self.is_intact(&route, destination) && self.find(destination, max_hops).is_some()
+        };
+        is_member && known.is_none_or(is_repairable)
     }
 
     /// The route to send on. A broken one is repaired if that is allowed and possible, else tried.
@@ -90,7 +129,7 @@ impl Station<'_> {
             .filter(|_| presence.role.is_member() && presence.pan_id == self.presence().pan_id)
     }
 
-    fn learn_route(
+    pub(super) fn learn_route(
         &mut self,
         destination: ShortAddress,
         max_hops: u8,
@@ -102,12 +141,38 @@ impl Station<'_> {
         let sequence = &mut self.settings().route_sequence;
         *sequence = sequence.wrapping_add(1);
         let route = self.find(destination, max_hops).ok_or(SendError::NoRoute)?;
+        if self.is_blacklisted_on(&route)
+            || links(self.id, &route).any(|(from, to)| self.other(to).drops_route_request(from))
+        {
+            return Err(SendError::NoRoute);
+        }
+        self.state().has_route_cost |= destination == ShortAddress::COORDINATOR;
         self.add_route(destination, route.clone(), true);
         if let Some(&far_end) = route.last() {
             let back = reversed(self.id, &route);
             self.other(far_end).add_route(own.short, back, false);
         }
         Ok(route)
+    }
+
+    /// Whether a station on the route ignores the route requests of the one before it.
+    fn is_blacklisted_on(&self, route: &[StationId]) -> bool {
+        let (line, now) = (&self.env.power_line, self.env.now());
+        links(self.id, route).any(|(from, to)| {
+            let until = line
+                .state(to)
+                .and_then(|to| to.blacklist.get(&line.presence(from).short));
+            until.is_some_and(|until| now < *until)
+        })
+    }
+
+    pub(super) fn blacklist(&mut self, neighbour: ShortAddress) {
+        let now = self.env.now();
+        let state = self.state();
+        state
+            .blacklist
+            .insert(neighbour, now + state.settings.blacklist_time);
+        state.blacklist.retain(|_, until| now < *until);
     }
 
     pub(super) fn add_route(
@@ -234,6 +299,11 @@ impl Station<'_> {
     }
 
     pub(super) fn cost_to_coordinator(&mut self) -> u16 {
+        let state = self.state();
+        let is_device = state.presence.role == Role::Device;
+        if is_device && state.settings.cost_needs_discovery && !state.has_route_cost {
+            return UNREACHABLE;
+        }
         self.way_to_coordinator()
             .map_or(UNREACHABLE, |route| self.cost(&route))
     }
@@ -252,12 +322,4 @@ pub(super) fn links(
 /// The route from the far end back to `from`.
 fn reversed(from: StationId, route: &[StationId]) -> Vec<StationId> {
     route.iter().rev().skip(1).copied().chain([from]).collect()
-}
-
-const fn time_to<T>(result: &Result<T, SendError>) -> Duration {
-    match result {
-        Ok(_) => DISCOVERY,
-        Err(SendError::NoRoute) => PATIENCE,
-        Err(_) => Duration::ZERO,
-    }
 }

@@ -1,6 +1,6 @@
 //! The stations on the power line, and the indexes by which they find each other.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use indexmap::IndexMap;
@@ -8,6 +8,7 @@ use meshmodem_wire::{Eui64, Key, Lqi, PanId, ShortAddress};
 
 use super::Happening;
 use super::bootstrap::{Applicant, Attempt};
+use super::route_requests::RouteRequests;
 use crate::engine::{Context, Env, NodeId, TimerId, World};
 
 /// Stations on different bands do not hear each other.
@@ -110,6 +111,25 @@ pub(crate) struct Settings {
     pub(crate) no_relaying: bool,
     /// Its EAP identity, as on Route B. Empty is the EUI-64.
     pub(crate) identity: Vec<u8>,
+    /// The time over which it spreads its answers to scans.
+    pub(crate) beacon_window: Duration,
+    /// The least time between two of its route requests.
+    pub(crate) route_request_wait: Duration,
+    /// For a firmware in which every packet waits behind one that needs a route discovery: how
+    /// long a packet may wait so.
+    pub(crate) queue_timeout: Option<Duration>,
+    /// How long it ignores the route requests of a neighbour that has missed an acknowledgement.
+    pub(crate) blacklist_time: Duration,
+    /// Its beacons state a route cost only once it has discovered a route to the coordinator.
+    pub(crate) cost_needs_discovery: bool,
+    /// As a coordinator, it answers a wrong key with silence.
+    pub(crate) ignores_wrong_key: bool,
+    /// As a coordinator, it forgets the frame counter of a device that joins.
+    pub(crate) forgets_counter_at_join: bool,
+    /// As a coordinator, how long it ignores a device whose handshake has broken off.
+    pub(crate) lockout: Duration,
+    /// The number of its next multicast, by which receivers know a repeat. `None` never repeats.
+    pub(crate) broadcast_sequence: Option<u8>,
 }
 
 impl Default for Settings {
@@ -128,6 +148,15 @@ impl Default for Settings {
             no_beacons: false,
             no_relaying: false,
             identity: Vec::new(),
+            beacon_window: Duration::from_secs(12),
+            route_request_wait: Duration::from_secs(30),
+            queue_timeout: None,
+            blacklist_time: Duration::ZERO,
+            cost_needs_discovery: false,
+            ignores_wrong_key: false,
+            forgets_counter_at_join: false,
+            lockout: Duration::ZERO,
+            broadcast_sequence: None,
         }
     }
 }
@@ -165,10 +194,19 @@ pub(super) struct State {
     /// The key that it joined with.
     pub(super) psk: Option<Key>,
     pub(super) neighbours: IndexMap<ShortAddress, Lqi>,
-    /// The device table: who last used each address, and the lowest counter that is still fresh.
-    pub(super) senders: IndexMap<ShortAddress, (Eui64, u32)>,
+    /// The device table: for each address, the lowest frame counter that is still fresh.
+    pub(super) senders: IndexMap<ShortAddress, u32>,
     /// The stations on the way to each destination, which is the last of them.
     pub(super) routes: IndexMap<ShortAddress, Vec<StationId>>,
+    pub(super) route_requests: RouteRequests,
+    /// Whether it has discovered a route to the coordinator since it joined.
+    pub(super) has_route_cost: bool,
+    /// Until when it ignores each neighbour's route requests.
+    pub(super) blacklist: IndexMap<ShortAddress, Duration>,
+    /// The multicasts heard lately: each one's source, its number, and when it is forgotten.
+    pub(super) broadcast_log: VecDeque<(ShortAddress, u8, Duration)>,
+    /// Until when this coordinator ignores each device's requests to join.
+    pub(super) locked_out: BTreeMap<Eui64, Duration>,
     pub(super) attempt: Option<Attempt>,
     pub(super) applicants: BTreeMap<Eui64, Applicant>,
     pub(super) busy_until: Duration,

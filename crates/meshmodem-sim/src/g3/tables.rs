@@ -46,6 +46,10 @@ impl Station<'_> {
         }
     }
 
+    pub(crate) fn blacklisted(&mut self) -> u16 {
+        self.state().blacklist.len().try_into().unwrap_or(u16::MAX)
+    }
+
     pub(crate) fn next_hop(&mut self, destination: ShortAddress) -> Option<ShortAddress> {
         let next = *self.state().routes.get(&destination)?.first()?;
         Some(self.env.power_line.presence(next).short)
@@ -70,6 +74,7 @@ impl Station<'_> {
     /// Drops what is under way without reporting it, and keeps all else.
     pub(crate) fn abandon_work(&mut self) {
         self.give_up_joining();
+        self.state().route_requests.abandon();
         self.env.power_line.lives += 1;
         self.state().life = self.env.power_line.lives;
     }

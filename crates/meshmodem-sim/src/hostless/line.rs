@@ -39,6 +39,7 @@ impl Network for OnLine {
         station.set_key(KeySlot::default(), Some(group_key));
         station.settings().identity = identity.unwrap_or_default();
         station.settings().all_groups = true;
+        station.settings().forgets_counter_at_join = true;
         station.enter(Role::Coordinator, pan_id, ShortAddress::COORDINATOR);
         Self {
             pan_id,

@@ -4,7 +4,8 @@ use meshmodem_usi::wire::*;
 use meshmodem_wire::attribute::Layer;
 use meshmodem_wire::{PanId, ShortAddress};
 
-use super::{BUFFERS, Cx, Usi, handle, indicate, lbp, mac, reply, status};
+use super::buffers::PacketBuffers;
+use super::{Cx, Usi, handle, indicate, lbp, mac, reply, reply_with_value, status};
 use crate::g3::{self, Beacon, Happening, JoinError, Role, Station};
 
 /// The confirm that ends a request with nothing but a status, if the request has such a confirm.
@@ -113,7 +114,7 @@ impl Usi {
                 qos,
                 ref packet,
             }) => {
-                return self.send_data(cx, qos, |station| {
+                return self.send_data(cx, handle, qos, packet.len(), |station| {
                     station.send_packet(handle.0.into(), packet.clone(), discover_route)
                 });
             }
@@ -124,7 +125,7 @@ impl Usi {
                 qos,
                 ref data,
             }) => {
-                return self.send_data(cx, qos, |station| {
+                return self.send_data(cx, handle, qos, data.len(), |station| {
                     station.send_to(handle.0.into(), destination, data.clone(), discover_route)
                 });
             }
@@ -158,7 +159,12 @@ impl Usi {
                 destination,
                 metric_type,
             }) => {
-                self.metric_type = metric_type;
+                // Without a route, or during another path discovery, the stack overruns a buffer.
+                if is_member && (self.tracing || station.next_hop(destination).is_none()) {
+                    self.hang(cx);
+                    return None;
+                }
+                (self.metric_type, self.tracing) = (metric_type, true);
                 station.discover_path(destination);
             }
             Message::AdpSetRequest(AdpSetRequest {
@@ -176,8 +182,8 @@ impl Usi {
                 return Some(self.set(cx, Layer::Mac, attribute, index, value));
             }
             Message::AdpGetRequest(AdpGetRequest { attribute, index }) => {
-                let (status, value) = self.get(cx, Layer::Adp, attribute, index);
-                reply(
+                let (status, value, rest) = self.get(cx, Layer::Adp, attribute, index);
+                reply_with_value(
                     cx,
                     AdpGetConfirm {
                         status,
@@ -185,11 +191,12 @@ impl Usi {
                         index,
                         value,
                     },
+                    rest,
                 );
             }
             Message::AdpMacGetRequest(AdpMacGetRequest { attribute, index }) => {
-                let (status, value) = self.get(cx, Layer::Mac, attribute, index);
-                reply(
+                let (status, value, rest) = self.get(cx, Layer::Mac, attribute, index);
+                reply_with_value(
                     cx,
                     AdpMacGetConfirm {
                         status,
@@ -197,6 +204,7 @@ impl Usi {
                         index,
                         value,
                     },
+                    rest,
                 );
             }
             _ => self.lbp_request(cx, request),
@@ -207,49 +215,50 @@ impl Usi {
     fn send_data(
         &mut self,
         cx: &mut Cx<'_>,
+        handle: Handle,
         qos: Qos,
+        length: usize,
         send: impl FnOnce(&mut Station<'_>),
     ) -> Option<Status> {
         if qos.name().is_none() {
             return Some(Status::INVALID_PARAMETER);
         }
-        if self.sending >= BUFFERS {
+        if cx.forgets_data() {
+            return None;
+        }
+        if !self.change_buffers(cx, |buffers| buffers.take(handle.0.into(), length)) {
             return Some(Status::NO_BUFFERS);
         }
-        if !cx.forgets_data() {
-            send(&mut cx.station(0));
-            self.sending += 1;
-            if self.sending == BUFFERS {
-                indicate(
-                    cx,
-                    AdpBufferIndication {
-                        available: Buffers::empty(),
-                    },
-                );
-            }
-        }
+        send(&mut cx.station(0));
         None
     }
 
+    /// Tells the host when a size of buffer runs out or is free again.
+    fn change_buffers<T>(
+        &mut self,
+        cx: &mut Cx<'_>,
+        change: impl FnOnce(&mut PacketBuffers) -> T,
+    ) -> T {
+        let before = self.buffers.available();
+        let outcome = change(&mut self.buffers);
+        let available = self.buffers.available();
+        if available != before {
+            indicate(cx, AdpBufferIndication { available });
+        }
+        outcome
+    }
+
     pub(super) fn adp_scanned(cx: &mut Cx<'_>, beacons: &[Beacon]) {
-        for &Beacon {
-            pan_id,
-            agent: lba,
-            lqi,
-            route_cost,
-        } in beacons
-        {
-            let (route_cost, media) = (RouteCost(route_cost), Media::PLC);
-            indicate(
-                cx,
-                AdpDiscoveryIndication {
-                    pan_id,
-                    lqi,
-                    lba,
-                    route_cost,
-                    media,
-                },
-            );
+        for beacon in beacons {
+            Self::indicate_beacon(cx, beacon);
+            let indication = AdpDiscoveryIndication {
+                pan_id: beacon.pan_id,
+                lqi: beacon.lqi,
+                lba: beacon.agent,
+                route_cost: RouteCost(beacon.route_cost),
+                media: Media::PLC,
+            };
+            indicate(cx, indication);
         }
         let status = if beacons.is_empty() {
             Status::NO_BEACON
@@ -273,15 +282,7 @@ impl Usi {
                         handle: handle(tag),
                     },
                 );
-                if self.sending == BUFFERS {
-                    indicate(
-                        cx,
-                        AdpBufferIndication {
-                            available: Buffers::all(),
-                        },
-                    );
-                }
-                self.sending = self.sending.saturating_sub(1);
+                self.change_buffers(cx, |buffers| buffers.release(tag));
             }
             // adpSecurityLevel is also the least that incoming frames must have.
             Happening::Packet {
@@ -289,9 +290,32 @@ impl Usi {
                 lqi,
                 secured,
             } if secured || !cx.station(0).settings().secured => {
+                // The MAC reports every data frame too. Its source and compression are not emulated.
+                let mut frame = cx.station(0).frame(g3::Address::Short(own.short));
+                frame.payload = packet.iter().copied().take(g3::MAX_MSDU.into()).collect();
+                Self::indicate_frame(cx, frame, lqi);
                 indicate(cx, AdpDataIndication { lqi, packet });
             }
+            Happening::RouteWanted {
+                destination,
+                packet,
+            } => indicate(
+                cx,
+                AdpRouteNotFoundIndication {
+                    source: own.short,
+                    destination,
+                    next_hop: ShortAddress::BROADCAST,
+                    previous_hop: own.short,
+                    cost: RouteCost(u16::MAX),
+                    hop_count: u8::MAX,
+                    weak_links: u8::MAX,
+                    just_broken: false,
+                    compressed: false,
+                    packet,
+                },
+            ),
             Happening::Dropped { frame, why } => {
+                indicate(cx, mac::communication_status(&frame, why));
                 let MacCommunicationStatusIndication {
                     pan_id,
                     source,
@@ -336,6 +360,7 @@ impl Usi {
                 result: Ok(short_address),
                 ..
             } => {
+                self.lbp.slot = (eui64, short_address);
                 indicate(
                     cx,
                     LbpJoinCompleteIndication {
@@ -344,13 +369,13 @@ impl Usi {
                     },
                 );
             }
-            // `LBP_Rekey` ends in the join's indication, and never fills in the address. Assumed: 0.
+            // A step of rekeying ends in the join's indication, with whatever its slot last held.
             Happening::Commanded {
                 tag: lbp::REKEYING,
-                eui64,
                 result: Ok(()),
+                ..
             } => {
-                let short_address = ShortAddress::COORDINATOR;
+                let (eui64, short_address) = self.lbp.slot;
                 indicate(
                     cx,
                     LbpJoinCompleteIndication {
@@ -371,7 +396,7 @@ impl Usi {
                     status: status(result),
                 },
             ),
-            // Assumed: a relay sends this when its next hop fails, and a broken route has no cost.
+            // A relay sends this when its next hop fails. The broken route's cost is not emulated.
             Happening::NotRelayed(stranded) => indicate(
                 cx,
                 AdpRouteNotFoundIndication {
@@ -392,6 +417,7 @@ impl Usi {
                 destination,
                 result,
             } => {
+                self.tracing = false;
                 let status = status(result.as_ref().map(drop).map_err(|error| *error));
                 let path = result.unwrap_or_default();
                 let confirm = AdpPathDiscoveryConfirm {

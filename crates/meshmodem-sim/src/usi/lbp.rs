@@ -1,19 +1,21 @@
 //! Bootstrapping: the keys, and the coordinator's dealings with its devices.
 
+use std::time::Duration;
+
 use meshmodem_g3::attributes::{EAP_GMK, EAP_PSK};
 use meshmodem_usi::wire::attributes::{
-    LBP_PEER_IDENTITY, LBP_RAND_P, LBP_REKEY_GMK, LBP_SERVER_IDENTITY,
+    LBP_MESSAGE_TIMEOUT, LBP_PEER_IDENTITY, LBP_RAND_P, LBP_REKEY_GMK, LBP_SERVER_IDENTITY,
 };
 use meshmodem_usi::wire::*;
 use meshmodem_wire::attribute::{Layer, Typed};
-use meshmodem_wire::{Key, PanId, ShortAddress};
+use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
 
 use super::adp::{join_failure, join_success};
-use super::{Cx, Mode, Usi, reply};
+use super::{Cx, Mode, Usi, assumed, reply};
 use crate::attributes::Refused;
 use crate::g3::{Admission, Band, Command, Join, KeySlot, Role, Station, Tag};
 
-// Assumed: the firmware's defaults are the keys of the G3 conformance tests. Everybody knows them.
+// The firmware's defaults are the keys of the G3 conformance tests. Everybody knows them.
 const PUBLIC_PSK: u128 = 0xab10_3411_4511_1bc3_c12d_e8ff_1114_2204;
 const PUBLIC_GMK: u128 = 0xaf4d_6dcc_f14d_e7c1_c423_5e6f_ef6c_151f;
 
@@ -24,6 +26,9 @@ pub(super) struct Lbp {
     psk: Key,
     next_gmk: Key,
     rekeying: bool,
+    /// The device and address in the slot of the last exchange. Distributing a key fills in only
+    /// the device, and activating it neither (`LBP_Rekey`).
+    pub(super) slot: (Eui64, ShortAddress),
 }
 
 impl Default for Lbp {
@@ -32,6 +37,7 @@ impl Default for Lbp {
             psk: Key::new(PUBLIC_PSK.to_be_bytes()),
             next_gmk: Key::new(PUBLIC_GMK.to_be_bytes()),
             rekeying: false,
+            slot: (Eui64([0xff; 8]), ShortAddress::COORDINATOR),
         }
     }
 }
@@ -51,6 +57,7 @@ impl Usi {
     }
 
     pub(super) fn lbp_request(&mut self, cx: &mut Cx<'_>, request: &Message) {
+        let is_bare = cx.contradicts(assumed::OPTIONAL_ATTRIBUTES);
         let mut station = cx.station(0);
         let (active, psk) = (station.settings().active_key, self.lbp.psk.clone());
         match *request {
@@ -59,10 +66,15 @@ impl Usi {
                 index,
                 ref value,
             }) => {
-                let status = self
-                    .lbp_set(&mut station, attribute, index, value)
-                    .err()
-                    .unwrap_or(LbpStatus::OK);
+                let status = match self.attributes.named(LBP_MESSAGE_TIMEOUT) {
+                    Some(row) if is_bare && row.attribute.id == attribute.0 => {
+                        LbpStatus::UNSUPPORTED
+                    }
+                    _ => self
+                        .lbp_set(&mut station, attribute, index, value)
+                        .err()
+                        .unwrap_or(LbpStatus::OK),
+                };
                 reply(
                     cx,
                     LbpSetConfirm {
@@ -98,9 +110,10 @@ impl Usi {
                 eui64,
                 short_address: short,
             }) => {
-                // Assumed: a device that joins during the rekeying phase gets both keys.
-                let mut keys = vec![active];
-                keys.extend(self.lbp.rekeying.then(|| self.stage_next_key(&mut station)));
+                if self.lbp.rekeying {
+                    return station.admit_without_address(eui64, short);
+                }
+                let keys = vec![active];
                 station.admit(
                     eui64,
                     Admission {
@@ -126,26 +139,22 @@ impl Usi {
                 eui64,
                 distribute,
             }) if self.lbp.rekeying => {
-                let slot = self.stage_next_key(&mut station);
+                let (slot, key) = (active.other(), self.lbp.next_gmk.clone());
                 let command = if distribute {
-                    Command::InstallKey { slot, psk }
+                    self.lbp.slot.0 = eui64;
+                    Command::GiveKey { slot, key, psk }
                 } else {
                     Command::ActivateKey(slot)
                 };
                 station.command(REKEYING, eui64, short_address, command);
             }
+            // Only now does the coordinator's own MAC get the new key.
             Message::LbpActivateNewKeyRequest(_) => {
-                station.settings().active_key = self.stage_next_key(&mut station)
+                station.set_key(active.other(), Some(self.lbp.next_gmk.clone()));
+                station.settings().active_key = active.other();
             }
             _ => {}
         }
-    }
-
-    /// Puts the next key in the slot that is not in use.
-    fn stage_next_key(&self, station: &mut Station<'_>) -> KeySlot {
-        let slot = station.settings().active_key.other();
-        station.set_key(slot, Some(self.lbp.next_gmk.clone()));
-        slot
     }
 
     fn lbp_set(
@@ -178,7 +187,6 @@ impl Usi {
         if !fits {
             return Err(LbpStatus::BAD_LENGTH);
         }
-        // Assumed: a GMK goes into its slot, and only adpActiveKeyIndex says which is in use.
         let value = station
             .set(
                 &mut self.attributes,
@@ -187,7 +195,13 @@ impl Usi {
                 bytes,
             )
             .map_err(status)?;
+        if name == LBP_MESSAGE_TIMEOUT.attribute().name {
+            let seconds = u16::from_value(value.clone()).unwrap_or_default();
+            station.settings().lockout = Duration::from_secs(seconds.into());
+        }
         match Key::from_value(value) {
+            // The group key that was written last is in use, and is handed out (`LBP_SetParamCoord`).
+            _ if is_gmk => station.settings().active_key = KeySlot::new(index).unwrap_or_default(),
             _ if is_server || is_peer => station.settings().identity = bytes.to_vec(),
             Some(key) if is_psk => self.lbp.psk = key,
             Some(key) if name == LBP_REKEY_GMK.attribute().name => self.lbp.next_gmk = key,

@@ -6,7 +6,9 @@ use meshmodem_usi::wire::*;
 use meshmodem_wire::attribute::Layer;
 use meshmodem_wire::{Declared, Lqi, ShortAddress};
 
-use super::{BUFFERS, Cx, Mode, Usi, handle, indicate, reply, serial_status, status};
+use super::{
+    Cx, MAC_QUEUE, Mode, Usi, handle, indicate, reply, reply_with_value, serial_status, status,
+};
 use crate::g3::{self, Beacon, DropReason, Frame, Happening, KeySlot, MAX_MSDU, Role, TONE_MAP};
 
 const fn address(address: g3::Address) -> Address {
@@ -91,8 +93,8 @@ impl Usi {
                 }
             }
             Message::MacGetRequest(MacGetRequest { attribute, index }) => {
-                let (status, value) = self.get(cx, Layer::Mac, attribute, index);
-                reply(
+                let (status, value, rest) = self.get(cx, Layer::Mac, attribute, index);
+                reply_with_value(
                     cx,
                     MacGetConfirm {
                         status,
@@ -100,6 +102,7 @@ impl Usi {
                         index,
                         value,
                     },
+                    rest,
                 );
             }
             Message::MacSetRequest(MacSetRequest {
@@ -170,7 +173,7 @@ impl Usi {
         if request.data.len() > MAX_MSDU.into() {
             return Err(Status::FRAME_TOO_LONG);
         }
-        if self.sending >= BUFFERS || cx.is_busy() {
+        if self.sending >= MAC_QUEUE || cx.is_busy() {
             return Err(Status::QUEUE_FULL);
         }
         if !cx.forgets_data() {
@@ -208,20 +211,21 @@ impl Usi {
         );
     }
 
+    pub(super) fn indicate_beacon(cx: &mut Cx<'_>, beacon: &Beacon) {
+        let indication = MacBeaconIndication {
+            pan_id: beacon.pan_id,
+            lqi: beacon.lqi,
+            lba: beacon.agent,
+            route_cost: RouteCost(beacon.route_cost),
+            media: Media::PLC,
+        };
+        indicate(cx, indication);
+    }
+
     pub(super) fn mac_scanned(cx: &mut Cx<'_>, beacons: &[Beacon]) {
-        for beacon in beacons {
-            let (lba, route_cost) = (beacon.agent, RouteCost(beacon.route_cost));
-            indicate(
-                cx,
-                MacBeaconIndication {
-                    pan_id: beacon.pan_id,
-                    lqi: beacon.lqi,
-                    lba,
-                    route_cost,
-                    media: Media::PLC,
-                },
-            );
-        }
+        beacons
+            .iter()
+            .for_each(|beacon| Self::indicate_beacon(cx, beacon));
         // Assumed: the MAC has no status for an empty scan, since none is listed.
         reply(
             cx,
@@ -262,7 +266,7 @@ impl Usi {
         }
     }
 
-    fn indicate_frame(cx: &mut Cx<'_>, frame: Frame, lqi: Lqi) {
+    pub(super) fn indicate_frame(cx: &mut Cx<'_>, frame: Frame, lqi: Lqi) {
         let reception = reception(cx, &frame, lqi);
         indicate(
             cx,

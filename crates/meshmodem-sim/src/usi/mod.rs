@@ -1,7 +1,8 @@
-//! Microchip's G3 modem firmware, in a build for the power line only.
+//! Microchip's G3 modem firmware, as its own stack behaves under an ARM emulator. There is no radio.
 
 mod adp;
 pub(crate) mod assumed;
+mod buffers;
 mod lbp;
 mod mac;
 mod pib;
@@ -10,13 +11,14 @@ mod serial;
 use std::time::Duration;
 
 use meshmodem_g3::attributes::ADP_DEVICE_TYPE;
-use meshmodem_usi::wire::attributes::MAC_BAND_INFORMATION;
+use meshmodem_usi::wire::attributes::{MAC_BAND_INFORMATION, MAC_PLC_AVAILABLE};
 use meshmodem_usi::wire::{
     self, AdpResetConfirm, AdpStatusIndication, Id, MacStatusIndication, Message, ProtocolId,
     SerialStatus, Status, Wire,
 };
-use meshmodem_wire::{Direction, MessageSet, Packet, Value};
+use meshmodem_wire::{Direction, MessageSet, Packet, PanId, Value};
 
+use self::buffers::PacketBuffers;
 use self::lbp::Lbp;
 use self::serial::Serial;
 use crate::ModemOptions;
@@ -26,8 +28,26 @@ use crate::g3::{self, Band, Happening, Role};
 
 /// Assumed: how long the firmware takes to boot, and to open its stack.
 const START_UP: Duration = Duration::from_millis(100);
-/// Assumed: how many datagrams or frames it can hold for sending.
-const BUFFERS: usize = 4;
+/// Longer than the driver's limit for Initialize.
+const SLOW_START_UP: Duration = Duration::from_secs(15);
+/// Assumed: how many frames the MAC protocol can hold for sending.
+const MAC_QUEUE: usize = 4;
+/// A packet that waits this long behind one that needs a route discovery ends in TIMEOUT.
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(40);
+/// The default of adpBlacklistTableEntryTTL.
+const BLACKLIST_TIME: Duration = Duration::from_secs(600);
+/// The default of LBP attribute 6.
+const MESSAGE_TIMEOUT: Duration = Duration::from_secs(300);
+
+/// Which bands a firmware was built with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Build {
+    AllBands,
+    /// It never answers an Initialize for another band.
+    FccOnly,
+    /// FCC and CENELEC A. For another band it reports success, with the power line switched off.
+    Hybrid,
+}
 
 type Cx<'a> = Context<'a, Usi>;
 
@@ -35,6 +55,8 @@ type Cx<'a> = Context<'a, Usi>;
 enum Mode {
     /// It hears nothing yet.
     Booting,
+    /// It has overrun a buffer, and does nothing until it is reset.
+    Hung,
     /// It waits for Initialize, or for the stack that Initialize is opening.
     Closed,
     Device,
@@ -48,6 +70,7 @@ pub(crate) struct Timer {
 }
 
 pub(crate) struct Usi {
+    build: Build,
     serial: Serial,
     mode: Mode,
     band: wire::Band,
@@ -55,7 +78,11 @@ pub(crate) struct Usi {
     lbp: Lbp,
     /// The protocol that a scan under way is answered in.
     scanning: Option<ProtocolId>,
+    buffers: PacketBuffers,
+    /// How many frames of the MAC protocol are being sent.
     sending: usize,
+    /// Whether a path discovery is under way.
+    tracing: bool,
     /// What the latest path discovery asked for.
     metric_type: wire::MetricType,
     /// The frame counter in flash. Assumed: only the host's order stores it, which is the worst case.
@@ -63,15 +90,30 @@ pub(crate) struct Usi {
 }
 
 impl Usi {
-    pub(crate) fn new(options: &ModemOptions) -> Self {
+    pub(crate) fn with_all_bands(options: &ModemOptions) -> Self {
+        Self::new(Build::AllBands, options)
+    }
+
+    pub(crate) fn fcc_only(options: &ModemOptions) -> Self {
+        Self::new(Build::FccOnly, options)
+    }
+
+    pub(crate) fn hybrid(options: &ModemOptions) -> Self {
+        Self::new(Build::Hybrid, options)
+    }
+
+    fn new(build: Build, options: &ModemOptions) -> Self {
         Self {
+            build,
             serial: Serial::new(options.serial_buffer),
             mode: Mode::Booting,
             band: wire::Band::CENELEC_A,
             attributes: pib::defaults(),
             lbp: Lbp::default(),
             scanning: None,
+            buffers: PacketBuffers::default(),
             sending: 0,
+            tracing: false,
             metric_type: wire::MetricType::default(),
             stored_counter: 0,
         }
@@ -143,23 +185,43 @@ impl Usi {
     /// Starts the stack afresh, with the chip's own address, its stored counter and the public keys.
     fn open(&mut self, cx: &mut Cx<'_>, chosen: wire::Band, mode: Mode, answer: Message) {
         cx.clear();
+        cx.count_restart();
         self.band = chosen;
         (self.attributes, self.lbp) = (pib::defaults(), Lbp::default());
-        (self.mode, self.scanning, self.sending) = (Mode::Closed, None, 0);
+        (self.mode, self.scanning) = (Mode::Closed, None);
+        (self.sending, self.tracing) = (0, false);
+        self.buffers = match cx.contradicts(assumed::PACKET_BUFFERS) {
+            true => PacketBuffers::single(),
+            false => PacketBuffers::stock(),
+        };
+        let band = band(chosen).filter(|band| match self.build {
+            Build::AllBands => true,
+            Build::FccOnly => *band == Band::Fcc,
+            Build::Hybrid => matches!(band, Band::Fcc | Band::CenelecA),
+        });
+        if band.is_none() && self.build == Build::FccOnly {
+            return;
+        }
+        self.attributes.store(MAC_PLC_AVAILABLE, band.is_some());
         self.attributes
             .store(ADP_DEVICE_TYPE, u8::from(mode == Mode::Coordinator));
-        // The band comes first. Assumed: it is numbered as in Initialize.
-        let parameters = vec![chosen.0, 0, 0, 0, 0, 0, 0, 0];
-        self.attributes.store(
-            MAC_BAND_INFORMATION,
-            Value::record([
-                ("max_frame_length", 0u16.into()),
-                ("parameters", parameters.into()),
-            ]),
-        );
+        let number = match cx.contradicts(assumed::BAND_NUMBERING) {
+            true => chosen.0.wrapping_add(1) % 4,
+            false => chosen.0,
+        };
+        self.attributes
+            .store(MAC_BAND_INFORMATION, band_information(number, band));
+        let start_up = match cx.contradicts(assumed::TIME_LIMITS) {
+            true => SLOW_START_UP,
+            false => START_UP,
+        };
         let eui64 = cx.eui64();
         let mut station = cx.station(0);
-        station.open(band(chosen), eui64);
+        station.open(band, eui64);
+        let settings = station.settings();
+        (settings.queue_timeout, settings.blacklist_time) = (Some(QUEUE_TIMEOUT), BLACKLIST_TIME);
+        (settings.cost_needs_discovery, settings.ignores_wrong_key) = (true, true);
+        (settings.lockout, settings.broadcast_sequence) = (MESSAGE_TIMEOUT, Some(0));
         station.settings().frame_counter = self.stored_counter;
         match mode {
             Mode::Coordinator => lbp::install_public_key(&mut station),
@@ -167,7 +229,7 @@ impl Usi {
             _ => {}
         }
         cx.set_timer(
-            START_UP,
+            start_up,
             Timer {
                 then: mode,
                 answer: Some(answer),
@@ -175,12 +237,20 @@ impl Usi {
         );
     }
 
-    /// Starts a scan, unless one is under way.
+    fn hang(&mut self, cx: &mut Cx<'_>) {
+        cx.clear();
+        self.mode = Mode::Hung;
+    }
+
+    /// Starts a scan, unless one is under way. It sets macPanId to 0xffff and leaves it there, so a
+    /// node in a network is deaf until its host writes the id back.
     fn scan(&mut self, cx: &mut Cx<'_>, protocol: ProtocolId, seconds: u16) -> bool {
         let is_free = self.scanning.is_none();
         if is_free {
             self.scanning = Some(protocol);
-            cx.station(0).scan(Duration::from_secs(seconds.into()));
+            let mut station = cx.station(0);
+            station.tune(|presence| presence.pan_id = PanId::BROADCAST);
+            station.scan(Duration::from_secs(seconds.into()));
         }
         is_free
     }
@@ -212,10 +282,11 @@ impl Firmware for Usi {
     }
 
     fn receive(&mut self, cx: &mut Cx<'_>, bytes: &[u8]) {
-        if self.mode == Mode::Booting {
-            return;
-        }
+        self.serial.note_gap();
         for byte in bytes {
+            if matches!(self.mode, Mode::Booting | Mode::Hung) {
+                return;
+            }
             if let Some(message) = self.serial.push(*byte) {
                 self.request(cx, message);
             }
@@ -248,11 +319,37 @@ fn reply(cx: &mut Cx<'_>, message: impl Into<Message>) {
     cx.send(&Packet::<Wire>::new(message), &(), true);
 }
 
+/// Sends a get confirm. The firmware states a wrong length for two attributes, so `rest` is what
+/// follows a [`wire::Reading`] that has only its length.
+fn reply_with_value(cx: &mut Cx<'_>, confirm: impl Into<Message>, rest: Vec<u8>) {
+    let mut packet = Packet::<Wire>::new(confirm);
+    packet.trailing = rest;
+    cx.send(&packet, &(), true);
+}
+
 fn indicate(cx: &mut Cx<'_>, message: impl Into<Message>) {
     cx.send(&Packet::<Wire>::new(message), &(), false);
 }
 
-/// This build has no radio, so on any other band it is deaf.
+/// The band's number comes first, and its count of carriers (G.9903) third.
+fn band_information(number: u8, band: Option<Band>) -> Value {
+    let carriers = match band {
+        Some(Band::CenelecA) => 36,
+        Some(Band::CenelecB) => 16,
+        Some(Band::Fcc) => 72,
+        Some(Band::Arib) => 54,
+        None => 0,
+    };
+    Value::record([
+        ("max_frame_length", 0u16.into()),
+        (
+            "parameters",
+            vec![number, 0, carriers, 0, 0, 0, 0, 0].into(),
+        ),
+    ])
+}
+
+/// There is no radio, so on any other band it is deaf.
 const fn band(band: wire::Band) -> Option<Band> {
     match band {
         wire::Band::CENELEC_A => Some(Band::CenelecA),

@@ -14,6 +14,9 @@ pub(super) struct Serial {
     buffer: usize,
     /// What has come since an opening flag, as it was on the line.
     frame: Option<Vec<u8>>,
+    /// How much of the receive buffer is taken. Frames that come without a gap share it, and
+    /// neither flags nor escapes take room.
+    used: usize,
 }
 
 impl Serial {
@@ -21,11 +24,18 @@ impl Serial {
         Self {
             buffer: buffer.unwrap_or(STOCK_BUFFER),
             frame: None,
+            used: 0,
         }
     }
 
     pub(super) fn reset(&mut self) {
         self.frame = None;
+    }
+
+    /// The line has been quiet, so the firmware has worked off every whole frame.
+    pub(super) fn note_gap(&mut self) {
+        let unfinished = self.frame.iter().flatten();
+        self.used = unfinished.filter(|byte| **byte != ESCAPE).count();
     }
 
     pub(super) const fn longest_frame(&self) -> usize {
@@ -43,9 +53,12 @@ impl Serial {
             _ if is_bad_escape => self.frame = None,
             FLAG if frame.is_empty() => {}
             FLAG => return decode(&self.frame.take()?),
-            // Assumed: escapes take room in the buffer, which is the worse of the two possibilities.
-            _ if frame.len() >= self.buffer.min(4 * MAX_PAYLOAD) => self.frame = None,
-            _ => frame.push(byte),
+            ESCAPE => frame.push(byte),
+            _ if self.used >= self.buffer || frame.len() >= 4 * MAX_PAYLOAD => self.frame = None,
+            _ => {
+                frame.push(byte);
+                self.used += 1;
+            }
         }
         None
     }

@@ -48,7 +48,6 @@ pub struct AdpDataRequest {
 }
 
 /// Sends bytes that are not an IPv6 packet.
-// Assumed: the data confirm answers it; that part of the firmware has no public source.
 #[message(name = "ADP Non-IP data.request", section = "ADP 24", id = Id::adp(24),
     reply = AdpDataConfirm, echoes = [handle], timeout = sending_time(*discover_route))]
 pub struct AdpNonIpDataRequest {
@@ -109,6 +108,9 @@ pub struct AdpRouteDiscoveryConfirm {
 }
 
 /// Traces the route to a node and back.
+///
+/// Without a route to that node, or during another path discovery, the firmware overruns a buffer
+/// and never answers again.
 #[message(name = "ADP Path discovery.request", section = "ADP 21", id = Id::adp(21),
     reply = AdpPathDiscoveryConfirm, timeout = timeouts::ROUTED,
     answered = reply.status != Status::SUCCESS || reply.destination == *destination)]
@@ -162,7 +164,7 @@ pub struct Hop {
 #[message(name = "ADP PREQ.indication", section = "ADP 49", id = Id::adp(49))]
 pub struct AdpPreqIndication;
 
-/// A packet could not be passed on, for want of a route.
+/// A packet has no route. Its own sender reports this too, at the start of each route discovery.
 #[message(name = "ADP Route not found.indication", section = "ADP 51", id = Id::adp(51))]
 pub struct AdpRouteNotFoundIndication {
     /// Where the packet came from.
@@ -184,6 +186,6 @@ pub struct AdpRouteNotFoundIndication {
     /// The packet's header is compressed.
     pub compressed: bool,
     /// The packet.
-    #[wire(prefix = u16)]
+    #[wire(prefix = u16, secret = super::lbp::is_bootstrapping(packet))]
     pub packet: Vec<u8>,
 }

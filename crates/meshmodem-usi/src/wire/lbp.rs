@@ -1,10 +1,19 @@
 //! Bootstrapping (LBP): admitting and removing devices, and changing the group key.
 //!
-//! Assumed: an EUI-64 travels most significant octet first in all of these.
+//! An EUI-64 travels most significant octet first in all of these.
 
 use meshmodem_wire::{Eui64, Key, PanId, ShortAddress, message};
 
 use super::{AdpJoinConfirm, Id, KeyIndex, timeouts};
+
+/// Whether a frame's payload is a bootstrapping message, whose EAP identities hold the Route-B id.
+///
+/// G3's command header 40 02 marks one, behind the mesh and fragment headers if it has them.
+pub(super) fn is_bootstrapping(payload: &[u8]) -> bool {
+    const LONGEST_HEADERS: usize = 12;
+    let mut starts = payload.windows(2).take(LONGEST_HEADERS);
+    starts.any(|header| header == [0x40, 0x02])
+}
 
 /// Puts a device into a network without bootstrapping.
 #[message(name = "ADP Force register.request", section = "ADP 61", id = Id::adp(61),
@@ -73,7 +82,7 @@ pub struct LbpAssignAddressRequest {
 /// A device has joined, or has taken a step of rekeying.
 #[message(name = "ADP Join complete.indication", section = "ADP 72", id = Id::adp(72))]
 pub struct LbpJoinCompleteIndication {
-    /// The device.
+    /// The device. After the step that activates a key it can be another device.
     pub eui64: Eui64,
     /// Its address. After a step of rekeying it can be another device's.
     pub short_address: ShortAddress,

@@ -188,7 +188,7 @@ pub struct MacDataIndication {
     /// Where it was heard.
     pub media: Media,
     /// Its payload.
-    #[wire(prefix = u16)]
+    #[wire(prefix = u16, secret = super::lbp::is_bootstrapping(data))]
     pub data: Vec<u8>,
 }
 
@@ -200,7 +200,7 @@ pub struct MacSnifferIndication {
     /// Its addresses, protection and signal.
     pub reception: Reception,
     /// Its payload.
-    #[wire(prefix = u16)]
+    #[wire(prefix = u16, secret = super::lbp::is_bootstrapping(data))]
     pub data: Vec<u8>,
 }
 

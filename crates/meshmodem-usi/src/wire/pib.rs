@@ -16,7 +16,8 @@ codes! {
 /// The length octet of a get confirm, and what stands behind it.
 #[derive(Clone, PartialEq, Eq)]
 pub enum Reading {
-    /// As many octets as the length states.
+    /// The octets up to the end of the frame. The firmware states a wrong length for the entries
+    /// of adpGroupTable and macNeighbourTable, so the length does not count.
     Present(Vec<u8>),
     /// A length without its octets: the get failed, or the firmware does not serialise the attribute.
     Missing(u8),
@@ -35,8 +36,10 @@ impl Reading {
 impl<D> Field<D> for Reading {
     fn read(reader: &mut Reader<'_>, dialect: &D) -> Result<Self, CodecError> {
         let length = u8::read(reader, dialect)?;
-        let bytes = reader.take(length.into());
-        Ok(bytes.map_or(Self::Missing(length), |bytes| Self::Present(bytes.to_vec())))
+        Ok(match reader.take(reader.remaining().min(u8::MAX.into()))? {
+            [] if length > 0 => Self::Missing(length),
+            bytes => Self::Present(bytes.to_vec()),
+        })
     }
 
     fn write(&self, writer: &mut Writer<'_>, dialect: &D) -> Result<(), CodecError> {

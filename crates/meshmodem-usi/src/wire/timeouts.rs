@@ -1,6 +1,7 @@
 //! How long the modem may take.
 //!
-//! Assumed: all of these. The vendor states none, so they follow from G.9903's default timers.
+//! The vendor states none, so they follow from G.9903's default timers. No timer of Microchip's
+//! stack was seen to run over 66 seconds. The time to start is assumed.
 
 use core::time::Duration;
 

@@ -44,7 +44,7 @@ pub(super) const BROADCAST: Layout = Record(&[
     ("valid_time", U16),
 ]);
 
-// Assumed: the hop count is the low nibble, as the first bit field of the stack's own structure.
+// The hop count is the high nibble.
 pub(super) const ROUTE: Layout = Record(&[
     ("destination", U16),
     ("next_hop", U16),

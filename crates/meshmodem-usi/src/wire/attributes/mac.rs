@@ -14,7 +14,8 @@ catalogue! {
     ///
     /// That list describes a driver one layer below the serial protocol, which cannot reach
     /// 0x11f, 0x08000025, 0x08000026, 0x08000029 to 0x0800002b, 0x0800002e and 0x08000100; see
-    /// [`is_serialised`](super::is_serialised).
+    /// [`is_serialised`](super::is_serialised). Where the whole stack allows less access than the
+    /// list, the row follows the stack.
     pub(super) static MAC_RT: Layer::Mac = [
         0x47 => MAC_MAX_BE, U8, default(8);
         0x49 => MAC_BSN, U8;
@@ -45,7 +46,7 @@ catalogue! {
         0x11f => MAC_TRANSMIT_ATTEN, U8, default(0);
         0x120 => MAC_POS_TABLE, POS, table(BUILD_SIZED), unused_if("valid_time", 0);
         0x121 => MAC_POS_RECENT_ENTRY_THRESHOLD, U8, default(120);
-        0x122 => MAC_POS_RECENT_ENTRIES, U16, default(1);
+        0x122 => MAC_POS_RECENT_ENTRIES, U16, read_only(), default(0);
         0x0800_0001 => MAC_EXTENDED_ADDRESS, Reversed(8);
         0x0800_0002 => MAC_NEIGHBOUR_TABLE_BY_SHORT_ADDR, NEIGHBOUR, read_only();
         /// The stack's constants for the band: `max_frame_length` and `parameters`.
@@ -69,7 +70,7 @@ catalogue! {
         0x0800_000f => MAC_LBP_FRAME_RECEIVED: bool = "macLBPFrameReceived", Bool, default(0), volatile();
         /// Whether a routing frame for another node has been overheard.
         0x0800_0010 => MAC_LNG_FRAME_RECEIVED: bool = "macLNGFrameReceived", Bool, default(0), volatile();
-        0x0800_0012 => MAC_NEIGHBOUR_TABLE_COUNT, U16, default(0);
+        0x0800_0012 => MAC_NEIGHBOUR_TABLE_COUNT, U16, read_only(), default(0);
         /// Frames dropped because they were for another node.
         0x0800_0013 => MAC_RX_OTHER_DESTINATION_COUNT: u32 = "macRxOtherDestinationCount",
             U32, default(0), volatile();
@@ -81,7 +82,7 @@ catalogue! {
             U32, default(0), volatile();
         /// Whether every frame heard is reported to the host.
         0x0800_001d => MAC_ENABLE_SNIFFER: bool = "macEnableMacSniffer", Bool, default(0);
-        0x0800_001e => MAC_POS_TABLE_COUNT, U16, default(0);
+        0x0800_001e => MAC_POS_TABLE_COUNT, U16, read_only(), default(0);
         /// With this many retries left, a frame falls back to robust mode.
         0x0800_001f => MAC_RETRIES_LEFT_TO_FORCE_ROBO: u8 = "macRetriesLeftToForceRobo", U8, default(0);
         /// The parameter of the physical layer whose id is the index: 1, 2 or 4 bytes.
@@ -96,7 +97,7 @@ catalogue! {
         0x0800_0026 => MAC_DEBUG_READ: Vec<u8> = "macDebugRead", Bytes(144), read_only(), secret();
         0x0800_0027 => MAC_POS_TABLE_BY_SHORT_ADDR, POS;
         /// The least LQI at which a neighbour counts for the Trickle algorithm.
-        0x0800_0028 => MAC_TRICKLE_MIN_LQI: u8 = "macTrickleMinLQI", U8, default(60);
+        0x0800_0028 => MAC_TRICKLE_MIN_LQI: u8 = "macTrickleMinLQI", U8, write_only(), default(60);
         /// The LQI of the neighbour whose short address is the index.
         0x0800_0029 => MAC_NEIGHBOUR_LQI: u8 = "macNeighbourLQI",
             U8, keyed(), read_only(), default(0), volatile();
@@ -111,13 +112,12 @@ catalogue! {
     ];
 }
 
-// Assumed: access and defaults are the standard's, since only the widths are published.
 catalogue! {
-    /// The standard's MAC attributes that the firmware holds above the MAC RT driver.
+    /// The MAC attributes that the firmware holds above the MAC RT driver.
     pub(super) static MAC_WRAPPER: Layer::Mac = [
         0x5c => MAC_TIMESTAMP_SUPPORTED, Bool, default(1);
-        0x5d => MAC_SECURITY_ENABLED, Bool, default(1);
-        0x71 => MAC_KEY_TABLE, Bytes(16);
+        0x5d => MAC_SECURITY_ENABLED, Bool, read_only(), default(1);
+        0x71 => MAC_KEY_TABLE, Bytes(16), erased_by(&[]);
         0x77 => MAC_FRAME_COUNTER, U32, default(0);
         0x101 => MAC_TX_DATA_PACKET_COUNT, U32, default(0);
         0x102 => MAC_RX_DATA_PACKET_COUNT, U32, default(0);
@@ -126,6 +126,10 @@ catalogue! {
         0x105 => MAC_CSMA_FAIL_COUNT, U32, default(0);
         0x107 => MAC_RX_DATA_BROADCAST_COUNT, U32, default(0);
         0x108 => MAC_TX_DATA_BROADCAST_COUNT, U32, default(0);
-        0x0800_0000 => MAC_DEVICE_TABLE, DEVICE, table(BUILD_SIZED), unused_if("address", 0xffff);
+        0x0800_0000 => MAC_DEVICE_TABLE, DEVICE, table(BUILD_SIZED), read_only(), unused_if("address", 0xffff);
+        /// Writing no bytes to it empties macDeviceTable, whose entries cannot be erased singly.
+        0x0800_0006 => MAC_SECURITY_RESET: Vec<u8> = "macSecurityReset", Bytes(0), write_only(), volatile();
+        /// Whether the power line is in use. A hybrid build switches it off in a band that it lacks.
+        0x0800_002c => MAC_PLC_AVAILABLE: bool = "macPLCInterfaceAvailable", Bool, read_only();
     ];
 }

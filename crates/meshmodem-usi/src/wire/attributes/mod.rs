@@ -15,7 +15,7 @@ pub use adp::*;
 pub use mac::*;
 
 /// The bound of a table whose size is chosen when the firmware is built.
-// Assumed: no build has more, and the first index past the end is refused as invalid.
+// Assumed: no build has more. The first index past the end is refused as invalid.
 const BUILD_SIZED: u16 = 2048;
 
 /// Every attribute of every layer, including the few that are not [serialised](is_serialised).

@@ -104,7 +104,6 @@ fn ids_defaults_and_access_are_microchips_where_renesas_differs() {
         ("macCSMAnoACKCount", 0x106),
         ("macBadCRCCount", 0x109),
         ("macExtendedAddress", 0x0800_0001),
-        ("macDeviceTable", 0x0800_0000),
     ] {
         let attribute = row(name).attribute;
         assert_eq!((attribute.id, attribute.access), (id, Access::ReadWrite));
@@ -112,14 +111,17 @@ fn ids_defaults_and_access_are_microchips_where_renesas_differs() {
 }
 
 #[test]
-fn access_is_that_of_the_mac_rt_list() {
+fn access_is_that_of_the_mac_rt_list_as_the_stack_narrows_it() {
     let ids = |access| -> Vec<u32> {
         let rows = MAC_RT.iter().filter(|row| row.attribute.access == access);
         rows.map(|row| row.attribute.id).collect()
     };
-    let own = [0x02, 0x03, 0x26, 0x29, 0x2a].map(|id| 0x0800_0000 + id);
-    assert_eq!(ids(Access::ReadOnly), [&[0x115, 0x116], &own[..]].concat());
-    assert_eq!(ids(Access::WriteOnly), [0x0800_002e]);
+    let own = [0x02, 0x03, 0x12, 0x1e, 0x26, 0x29, 0x2a].map(|id| 0x0800_0000 + id);
+    assert_eq!(
+        ids(Access::ReadOnly),
+        [&[0x115, 0x116, 0x122], &own[..]].concat()
+    );
+    assert_eq!(ids(Access::WriteOnly), [0x0800_0028, 0x0800_002e]);
 }
 
 #[test]
