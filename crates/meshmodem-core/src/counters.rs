@@ -64,7 +64,15 @@ pub struct Tally(Arc<Mutex<Counters>>);
 impl Tally {
     /// Adds one to the chosen counter.
     pub fn count(&self, counter: fn(&mut Counters) -> &mut u64) {
-        *counter(&mut self.0.lock()) += 1;
+        self.add_one(counter);
+    }
+
+    /// The same, and returns the new count.
+    pub(crate) fn add_one(&self, counter: impl FnOnce(&mut Counters) -> &mut u64) -> u64 {
+        let mut counters = self.0.lock();
+        let count = counter(&mut counters);
+        *count += 1;
+        *count
     }
 
     /// The counts so far.

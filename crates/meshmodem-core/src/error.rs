@@ -143,6 +143,13 @@ impl Error {
         self
     }
 
+    /// Puts a likely cause, or a remedy, after the message.
+    #[must_use]
+    pub fn hint(mut self, hint: impl fmt::Display) -> Self {
+        self.message = format!("{}; {hint}", self.message).into();
+        self
+    }
+
     /// What went wrong.
     pub fn kind(&self) -> ErrorKind {
         self.kind

@@ -53,6 +53,13 @@ bitflags::bitflags! {
         const ADMIT_ANY = 1 << 8;
         /// A device can join a Japanese smart meter.
         const ROUTE_B = 1 << 9;
+        /// A modem in a network goes on receiving while it scans. Without this, what is sent to it
+        /// meanwhile fails or waits.
+        const RECEIVE_DURING_SCAN = 1 << 10;
+        /// A coordinator declines a device that has the wrong key, which then gets
+        /// [`ErrorKind::AuthenticationFailed`](crate::ErrorKind::AuthenticationFailed). Without this it
+        /// stays silent, and the device gets [`ErrorKind::NoNetwork`](crate::ErrorKind::NoNetwork).
+        const DECLINE_WRONG_KEY = 1 << 11;
     }
 }
 

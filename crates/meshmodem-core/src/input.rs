@@ -5,6 +5,8 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::time::Duration;
 
+use crate::{Kind, Value};
+
 /// The longest time that can be typed: a day.
 const MAX_SECONDS: f64 = 86_400.0;
 
@@ -93,4 +95,18 @@ pub fn seconds(text: &str) -> Result<Duration, String> {
     (seconds.filter(|&seconds| seconds <= MAX_SECONDS))
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or_else(|| format!("use seconds, from 0 to {MAX_SECONDS}"))
+}
+
+/// The value of an attribute of this kind, unless that is a record. The error is the remedy.
+pub fn attribute_value(kind: Kind, text: &str) -> Result<Value, String> {
+    match kind {
+        _ if text.eq_ignore_ascii_case("none") => Ok(Value::Absent),
+        Kind::Bool => switch(text).map(Value::Bool),
+        Kind::Integer => (meshmodem_wire::parse_integer(text).map(Value::Integer))
+            .ok_or_else(|| "use a whole number, in decimal or after 0x".into()),
+        Kind::Bytes => {
+            (meshmodem_wire::parse_hex(text).map(Value::Bytes)).map_err(|error| error.to_string())
+        }
+        _ => Ok(Value::Text(text.to_owned())),
+    }
 }

@@ -22,6 +22,7 @@ pub mod config;
 mod connect;
 mod counters;
 pub mod driver;
+mod drops;
 mod error;
 mod event;
 mod info;

@@ -147,7 +147,7 @@ impl<P: Protocol> Link<P> {
     }
 
     /// As [`Link::request`], with another limit than the declared one.
-    async fn request_within<R>(
+    pub async fn request_within<R>(
         &self,
         header: P::Header,
         request: R,

@@ -107,6 +107,7 @@ impl Meter {
         self.transaction = self.transaction.wrapping_add(1);
         let request = Frame::request(self.transaction, service, properties);
         let (bytes, mut unsent) = (request.encode()?, None);
+        let before = self.modem.counters();
         for wait in WAITS.map(Duration::from_secs) {
             let meter = self.address()?;
             unsent = match self.socket.send_to(&bytes, (meter, PORT)).await {
@@ -125,7 +126,9 @@ impl Meter {
                 format!("the meter did not answer {} requests", WAITS.len()),
             )
         };
-        Err(unsent.map_or_else(silent, |error| error.context("the meter cannot be reached")))
+        let error =
+            unsent.map_or_else(silent, |error| error.context("the meter cannot be reached"));
+        Err(self.modem.counters().mention_drops(before, error))
     }
 
     async fn reply_to(&self, request: &Frame, meter: Ipv6Addr) -> Result<Frame> {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use meshmodem_core::config::Attributes;
 use meshmodem_core::{Config, Error, ErrorKind, Result, input};
 use meshmodem_link::Driver;
 
@@ -72,6 +73,25 @@ impl Drivers {
             .map(|driver| driver.keys())
             .chain(VENDORS.iter().map(|vendor| vendor.1));
         config.check_keys(&lists.flatten().copied().collect::<Vec<_>>())
+    }
+
+    /// Refuses a configured attribute that no driver has, or whose value none takes.
+    pub(crate) fn check_attributes(&self, config: &Config) -> Result<()> {
+        if config.attributes == Attributes::default() {
+            return Ok(());
+        }
+        let catalogues: Vec<_> = self
+            .0
+            .iter()
+            .filter_map(|driver| driver.catalogue())
+            .collect();
+        let has_all_vendors = VENDORS.iter().all(|vendor| self.find(vendor.0).is_ok());
+        config.attributes.check(&catalogues, has_all_vendors)?;
+        let own = self
+            .find(&config.modem.vendor)
+            .ok()
+            .and_then(|driver| driver.catalogue());
+        own.map_or(Ok(()), |own| config.attributes.for_modem(&own).map(drop))
     }
 }
 

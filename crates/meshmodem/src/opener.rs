@@ -120,6 +120,7 @@ impl Opener {
     /// As [`open()`](crate::open()).
     pub async fn open(self, config: &Config) -> Result<Arc<dyn MeshModem>> {
         self.drivers.check_keys(config)?;
+        self.drivers.check_attributes(config)?;
         let mut config = config.clone();
         if config.modem.vendor == AUTO {
             self.detect(&mut config).await?;

@@ -20,7 +20,7 @@ fn lacks(name: &str) -> &'static [&'static str] {
             "path-discovery",
             "raw-ipv6",
         ],
-        "usi" => &["energy-scan", "key-per-peer"],
+        "usi" => &["energy-scan"],
         vendor => panic!("say which scenarios {vendor} skips"),
     }
 }

@@ -9,6 +9,7 @@ mod extremes;
 mod foreign;
 mod heap;
 mod link;
+mod mesh;
 mod opening;
 mod packets;
 mod rejoining;

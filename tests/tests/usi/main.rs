@@ -2,11 +2,13 @@
 #![cfg(test)]
 #![cfg(feature = "usi")]
 
+mod assumptions;
 mod client;
 mod data;
 mod keys;
 mod opening;
 mod resets;
+mod stack;
 #[cfg(feature = "cpx3")]
 mod swap;
 

@@ -1,7 +1,7 @@
 use std::net::Ipv6Addr;
 use std::time::Duration;
 
-use meshmodem::{Datagram, MAX_PAYLOAD, UdpSocket};
+use meshmodem::{Datagram, Error, ErrorKind, MAX_PAYLOAD, UdpSocket};
 use serde_json::json;
 
 use super::arguments::{self, Target};
@@ -42,6 +42,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     let to = args
         .to
         .resolve(&app::connect(&*modem, Patience::Brief).await?);
+    let before = modem.counters();
     let delivery = progress::during(
         "sending",
         socket.send_to(args.text.as_bytes(), (to, args.port)),
@@ -57,10 +58,11 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     }
     let reply = tokio::time::timeout(args.timeout, reply_from(&socket, to));
     let reply = progress::during("waiting for the reply", reply).await.map_err(|_| {
-        Failure::failed(format_args!(
+        let message = format!(
             "no reply came from {to} in {:?}: check that it listens on port {} and admits this device",
             args.timeout, args.port
-        ))
+        );
+        modem.counters().mention_drops(before, Error::new(ErrorKind::Timeout, message))
     })??;
     app.output
         .result(output::payload(&reply.payload), json::datagram(&reply))

@@ -4,7 +4,7 @@ use super::{arguments, get};
 use crate::app::App;
 use crate::failure::{Failure, Outcome};
 
-/// Write an attribute, which the modem keeps until its stack restarts
+/// Write an attribute, which the modem keeps until its stack restarts; [attributes] in the configuration lasts
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// Its name in any letter case, such as macMaxFrameRetries, or a raw id such as mac:0x59
@@ -52,16 +52,12 @@ fn parse(wanted: &AttributeRef, attributes: &[Attribute], text: &str) -> Outcome
         (Selector::Name(_), None) => Kind::Text,
         _ => Kind::Bytes,
     };
-    let value = match (kind, &*text.to_ascii_lowercase()) {
-        (_, "none") => Ok(Value::Absent),
-        (Kind::Bool, _) => meshmodem_core::input::switch(text).map(Value::Bool),
-        (Kind::Integer, _) => arguments::number(text).map(Value::Integer),
-        (Kind::Bytes, _) => meshmodem::wire::parse_hex(text)
-            .map(Value::Bytes)
-            .map_err(|error| error.to_string()),
-        (Kind::Record, _) => (serde_json::from_str(text).ok().and_then(from_json))
-            .ok_or_else(|| "use a JSON object with the fields that `get --json` shows".into()),
-        _ => Ok(Value::Text(text.to_owned())),
+    let value = match meshmodem_core::input::attribute_value(kind, text) {
+        Ok(Value::Text(_)) if kind == Kind::Record => {
+            (serde_json::from_str(text).ok().and_then(from_json))
+                .ok_or_else(|| "use a JSON object with the fields that `get --json` shows".into())
+        }
+        value => value,
     };
     value.map_err(|remedy| {
         Failure::usage(format_args!("the value does not suit {wanted}: {remedy}"))

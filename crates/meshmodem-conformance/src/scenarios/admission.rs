@@ -33,8 +33,11 @@ impl Secrets {
 /// The device tries to join with a key that is not the one expected of it.
 async fn fails_to_authenticate(pair: &Pair) -> Verdict {
     let [device, coordinator] = pair.ends();
-    let (kinds, connect) = ([ErrorKind::AuthenticationFailed], device.modem.connect());
-    (device.refuses("connect with the wrong key", &kinds, connect)).await?;
+    let kinds: &[_] = match coordinator.claims(Capabilities::DECLINE_WRONG_KEY) {
+        true => &[ErrorKind::AuthenticationFailed],
+        false => &[ErrorKind::AuthenticationFailed, ErrorKind::NoNetwork],
+    };
+    (device.refuses("connect with the wrong key", kinds, device.modem.connect())).await?;
     device.is("after a refused join", State::Idle)?;
     let events = device.recent_events().await;
     let is_silent = !events.iter().any(|event| matches!(event, Event::Joined(_)));

@@ -5,7 +5,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use futures_util::future::{try_join, try_join_all, try_join3, try_join4};
 use meshmodem_core::ErrorKind::{Busy, NoRoute, NotDelivered, Refused, Unsupported};
-use meshmodem_core::{Delivery, Peer, Ping, Scan, Start, State};
+use meshmodem_core::{Capabilities, Delivery, Peer, Ping, Scan, Start, State};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::attributes::Samples;
@@ -106,6 +106,7 @@ pub(super) async fn data_during_scan(stage: &Stage<'_>) -> Verdict {
     let (near, far) = stage.joined().await?.bind().await?;
     let (device, to, from) = (&near.end, near.address()?, far.address()?);
     let (joined, samples) = (device.membership()?, Samples::take(device).await?);
+    let receives = device.claims(Capabilities::RECEIVE_DURING_SCAN);
     let scan = async {
         // Not every modem scans while it is in a network.
         let scan = device.modem.discover(Scan::default());
@@ -118,9 +119,16 @@ pub(super) async fn data_during_scan(stage: &Stage<'_>) -> Verdict {
     };
     let data = async {
         sleep(HEAD_START).await;
-        // A radio that scans is on other channels, but then the sender must not claim success.
-        let send = far.socket.send_to(PAYLOAD, to);
-        let sent = far.end.may("send", &[NoRoute, NotDelivered], send).await?;
+        // A modem may be deaf while it scans, but then the sender must not claim success.
+        let failures: &[_] = if receives {
+            &[]
+        } else {
+            &[NoRoute, NotDelivered]
+        };
+        let sent = far
+            .end
+            .may("send", failures, far.socket.send_to(PAYLOAD, to))
+            .await?;
         let confirmed = Instant::now();
         if sent.is_some() {
             near.gets(PAYLOAD, from, to).await?;
@@ -129,7 +137,7 @@ pub(super) async fn data_during_scan(stage: &Stage<'_>) -> Verdict {
     };
     let (scanned, answered, delay) = try_join3(scan, calls, data).await?;
     // A modem that answers during a scan has no reason to hold data back.
-    if answered + QUIET < scanned {
+    if receives && answered + QUIET < scanned {
         let is_prompt = delay.is_none_or(|delay| delay < QUIET);
         device.holds("data during a scan", "no delay", is_prompt, &delay)?;
     }

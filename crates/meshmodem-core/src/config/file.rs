@@ -5,7 +5,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::{Config, Credentials, credentials, keys, url};
+use super::{Attributes, Config, Credentials, credentials, keys, url};
 use crate::{Error, Peer, Result};
 
 /// The configuration in `text`, for the modem at `url` if that is given. A URL's query wins.
@@ -25,6 +25,10 @@ pub(super) fn build(text: &str, url: Option<&str>, folder: Option<&Path>) -> Res
             ("credentials", Value::Table(table)) => config.credentials = read_credentials(table)?,
             ("credentials", _) => {
                 return Err(Error::config("write credentials as a table: [credentials]"));
+            }
+            ("attributes", Value::Table(table)) => config.attributes = Attributes::read(table)?,
+            ("attributes", _) => {
+                return Err(Error::config("write attributes as a table: [attributes]"));
             }
             ("peers", value) => config.peers = read_peers(value)?,
             (_, Value::Table(_) | Value::Array(_)) if !keys::ALL.contains(&&*key) => {

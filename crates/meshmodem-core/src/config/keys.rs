@@ -19,6 +19,7 @@ pub(super) const ALL: &[&str] = &[
     "credentials",
     "admit",
     "peers",
+    "attributes",
     "baud",
     "flow_control",
     "dtr",
@@ -86,7 +87,7 @@ fn apply(config: &mut Config, key: &str, text: &str, folder: &Path) -> Result<()
         "watchdog" => config.watchdog = seconds(text)?,
         "keepalive" => config.keepalive = seconds(text)?,
         "allow_unsecured" => config.allow_unsecured = switch(text)?,
-        "modem" | "credentials" | "peers" => {
+        "modem" | "credentials" | "peers" | "attributes" => {
             return Err(Error::config("this cannot be set in a URL"));
         }
         _ => config.options.insert(key, text, folder),

@@ -13,6 +13,7 @@
 //! # Ok::<(), meshmodem_core::Error>(())
 //! ```
 
+mod attributes;
 mod credentials;
 mod file;
 mod keys;
@@ -22,6 +23,7 @@ mod url;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use attributes::Attributes;
 pub use credentials::{Credentials, RouteB};
 pub use options::DriverOptions;
 pub use url::{ModemUrl, Transport};
@@ -94,6 +96,8 @@ pub struct Config {
     pub admit: Admit,
     /// The devices that a coordinator admits.
     pub peers: Vec<Peer>,
+    /// What is written to the modem whenever its stack has started.
+    pub attributes: Attributes,
     /// The serial line.
     pub line: Line,
     /// Time added to each request's documented limit, for slow lines and busy hosts.
@@ -198,6 +202,7 @@ impl Config {
             credentials: Credentials::default(),
             admit: Admit::default(),
             peers: Vec::new(),
+            attributes: Attributes::default(),
             line: Line::default(),
             timeout: Duration::from_secs(2),
             scan_time: None,

@@ -8,7 +8,7 @@ use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::{broadcast, watch};
 
 use super::sockets::{Attachment, Limits, Sockets};
-use super::{Carrier, Tally};
+use super::{Carrier, DropReason, Tally};
 use crate::queue::Queue;
 use crate::socket::check_size;
 use crate::{
@@ -22,7 +22,7 @@ use crate::{
 /// hub is down, only [`Hub::attach`] brings it up: a procedure that ends late changes nothing.
 ///
 /// The hub reports the events about this modem, and counts datagrams that are sent, delivered or
-/// unbound. The driver [emits](Hub::emit) those about peers, and counts what it drops itself.
+/// unbound. The driver [emits](Hub::emit) those about peers, and reports what it drops itself to [`Tally::drop_packet`].
 #[derive(Clone, Debug)]
 pub struct Hub(Arc<Inner>);
 
@@ -103,6 +103,7 @@ impl Hub {
         ping: &Ping,
         reply: impl Future<Output = Result<T, E>>,
     ) -> Result<T> {
+        let before = self.tally().read();
         tokio::select! {
             biased;
             reply = tokio::time::timeout(ping.timeout, reply) => {
@@ -113,10 +114,11 @@ impl Hub {
             _ = self.wait_for(|state| *state == State::Down) => {}
         }
         self.require_up()?;
-        Err(Error::new(
+        let silence = Error::new(
             ErrorKind::Timeout,
             format!("{} did not answer the ping", ping.to),
-        ))
+        );
+        Err(self.tally().read().mention_drops(before, silence))
     }
 
     /// Fails with the reason while the modem is down. An application's handle checks this before
@@ -330,13 +332,14 @@ impl Hub {
 
     /// Hands a datagram to its socket, or counts it as unbound.
     pub fn deliver(&self, datagram: Datagram) {
+        let source = *datagram.from.ip();
         let overflowed = self
             .sockets()
             .queue_for(datagram.to)
             .map(|queue| queue.push(datagram));
         match overflowed {
             Some(overflowed) => self.note_arrival(overflowed),
-            None => self.tally().count(|counters| &mut counters.dropped_unbound),
+            None => self.tally().drop_packet(DropReason::Unbound, Some(source)),
         }
     }
 
@@ -356,8 +359,7 @@ impl Hub {
         self.tally()
             .count(|counters| &mut counters.datagrams_received);
         if overflowed {
-            self.tally()
-                .count(|counters| &mut counters.dropped_overflow);
+            self.tally().drop_packet(DropReason::Overflow, None);
         }
     }
 

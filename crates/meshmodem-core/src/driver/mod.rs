@@ -60,6 +60,7 @@ pub use turn::Turn;
 
 pub use crate::connect::{connect, join_best};
 pub use crate::counters::{Tally, from_attributes as statistics_from_attributes};
+pub use crate::drops::DropReason;
 use crate::state::Store;
 pub use crate::state::format::{GroupKeys, KeySlot, Lease, Stored};
 pub use crate::state::saved::Saved;
@@ -126,6 +127,30 @@ impl Context {
         self.saved.flush().await
     }
 
+    /// Writes the configuration's `[attributes]`, but for those that this modem lacks. A driver
+    /// calls it whenever the modem's stack has started. A refusal is logged, and stops nothing.
+    pub async fn write_attributes(
+        &self,
+        catalogue: &Catalogue,
+        modem: &impl Registers,
+    ) -> Result<()> {
+        let mut pending = self.config.attributes.for_modem(catalogue)?;
+        // One attribute can limit another, so those that are refused get a second turn.
+        for is_last in [false, true] {
+            for (attribute, value) in std::mem::take(&mut pending) {
+                match catalogue.set(modem, attribute.clone(), value.clone()).await {
+                    Err(error) if is_outage(&error) => return Err(error),
+                    Err(error) if is_last => {
+                        tracing::warn!("a configured attribute is not in effect: {error}")
+                    }
+                    Err(_) => pending.push((attribute, value)),
+                    Ok(()) => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Refuses `action`, given as in "only a coordinator can `action`", in any other role.
     pub fn require_coordinator(&self, action: &str) -> Result<()> {
         if self.config.role != Role::Coordinator {
@@ -175,6 +200,22 @@ pub async fn detach<T: Send + 'static>(
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         Err(Err(_runtime_stopped)) => Err(Error::closed()),
     }
+}
+
+/// For a step that a firmware need not support: its refusal is logged and gives `None`, so that it
+/// costs only that step. A modem that is out of service is still an error.
+pub fn optional<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if !is_outage(&error) => {
+            tracing::debug!("going on without it: {error}");
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
+}
+
+fn is_outage(error: &Error) -> bool {
+    error.kind().is_passing() || error.kind() == ErrorKind::Closed
 }
 
 /// Tries PAN ids from a random one on, and returns the first that `usable` makes an id of.

@@ -7,8 +7,9 @@ use zeroize::Zeroizing;
 
 use crate::{Channel, Eui64, Key, PanId, ShortAddress};
 
-/// The format that this release writes, and the newest that it reads.
-const VERSION: u64 = 1;
+/// The format that this release writes, and the newest that it reads. Format 2 only adds keys to
+/// format 1, so their defaults are the migration.
+const VERSION: u64 = 2;
 
 /// Everything that is stored. A driver uses the fields that apply to it and leaves the others.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,6 +29,8 @@ pub struct Stored {
     pub frame_counter: Option<u32>,
     /// The same for LOADng's sequence number, which wraps.
     pub load_sequence: Option<u16>,
+    /// The same for the sequence number of multicasts, which wraps too.
+    pub broadcast_sequence: Option<u8>,
     /// The network's group keys.
     pub group_keys: Option<GroupKeys>,
     /// The address of each device.
@@ -162,9 +165,9 @@ impl Stored {
             .map_err(damaged)?
             .version
         {
-            VERSION => serde_json::from_str(&text).map_err(damaged),
+            1..=VERSION => serde_json::from_str(&text).map_err(damaged),
             version => Err(format!(
-                "it has format version {version}, and this release reads version {VERSION}: use a newer release"
+                "it has format version {version}, and this release reads up to version {VERSION}: use a newer release"
             )),
         }
     }

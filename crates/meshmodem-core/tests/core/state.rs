@@ -9,6 +9,8 @@ use meshmodem_core::{Config, ErrorKind, PanId, Result};
 
 /// Format 1, which every release must open.
 const VERSION_1: &str = include_str!("state-1.json");
+/// The same state in format 2.
+const VERSION_2: &str = include_str!("state-2.json");
 
 async fn open(path: &Path) -> Result<Saved> {
     let store = Box::new(FileStore::open(path)?);
@@ -16,7 +18,7 @@ async fn open(path: &Path) -> Result<Saved> {
 }
 
 #[tokio::test]
-async fn format_1_opens_whole_and_is_written_as_it_was() {
+async fn format_1_opens_whole_and_is_written_as_format_2() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("state.json");
     fs::write(
@@ -34,7 +36,16 @@ async fn format_1_opens_whole_and_is_written_as_it_was() {
     });
     assert_eq!(read, (Some(PanId(0x781d)), Some(16384), KeySlot::Second));
     saved.commit(|_| ()).await.unwrap();
-    assert_eq!(fs::read_to_string(&path).unwrap(), VERSION_1);
+    assert_eq!(fs::read_to_string(&path).unwrap(), VERSION_2);
+}
+
+#[tokio::test]
+async fn format_2_is_written_as_it_was() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("state.json");
+    fs::write(&path, VERSION_2).unwrap();
+    open(&path).await.unwrap().commit(|_| ()).await.unwrap();
+    assert_eq!(fs::read_to_string(&path).unwrap(), VERSION_2);
 }
 
 #[tokio::test]
@@ -50,7 +61,7 @@ async fn an_unreadable_or_newer_file_is_reported_and_left_as_it_is() {
             "damaged",
         ),
         (
-            VERSION_1.replace("\"version\": 1", "\"version\": 2"),
+            VERSION_1.replace("\"version\": 1", "\"version\": 3"),
             "newer release",
         ),
     ];

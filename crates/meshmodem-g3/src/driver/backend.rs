@@ -25,6 +25,9 @@ pub struct Profile {
     pub setup: Setup,
     /// Whether the host must carry macFrameCounter, and adpLoadSeqNumber if it has that, over resets.
     pub keeps_counters: bool,
+    /// Whether a packet without a route holds up all others in the modem, so that the host must
+    /// call [`Backend::discover_route`] first.
+    pub discovers_before_sending: bool,
 }
 
 impl Profile {
@@ -35,6 +38,7 @@ impl Profile {
             catalogue,
             setup,
             keeps_counters: true,
+            discovers_before_sending: false,
         }
     }
 }
@@ -107,6 +111,17 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
 
     /// Sends an IPv6 packet, secured and with route discovery, and returns on its confirmation.
     fn send(&self, packet: Vec<u8>) -> impl Future<Output = Result<()>> + Send;
+
+    /// Looks for a route. The default leaves that to the first packet.
+    fn discover_route(&self, _to: ShortAddress) -> impl Future<Output = Result<()>> + Send {
+        ready(Ok(()))
+    }
+
+    /// A device has authenticated and got this address. The modem must drop what it holds against
+    /// the address, such as a frame counter that the device has lost.
+    fn forget_neighbour(&self, _address: ShortAddress) -> impl Future<Output = Result<()>> + Send {
+        ready(Ok(()))
+    }
 
     /// Answers [`Inbox::join_requested`]: `None` declines. The modem must ask again next time.
     fn answer(

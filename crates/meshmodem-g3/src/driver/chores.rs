@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
-use meshmodem_core::{Departure, Eui64, State};
+use meshmodem_core::{Departure, Eui64, ShortAddress, State};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 use super::node::Node;
@@ -14,6 +14,7 @@ pub(super) enum Chore {
     Grant(Member),
     Decline(Eui64),
     Evict(Member),
+    ForgetNeighbour(ShortAddress),
     /// An echo reply.
     Send(Vec<u8>),
     FollowCounters,
@@ -25,6 +26,7 @@ pub(super) enum Chore {
 pub(super) struct Chores {
     grants: Sender<Chore>,
     refusals: Sender<Chore>,
+    neighbours: Sender<Chore>,
     echoes: Sender<Chore>,
     counters: Sender<Chore>,
     kicks: Sender<Chore>,
@@ -43,6 +45,7 @@ impl Chores {
         Self {
             grants: queue(4096),
             refusals: queue(256),
+            neighbours: queue(4096),
             echoes: queue(8),
             counters: queue(1),
             kicks: queue(1),
@@ -55,6 +58,7 @@ impl Chores {
         let queue = match chore {
             Chore::Grant(_) => &self.grants,
             Chore::Decline(_) | Chore::Evict(_) => &self.refusals,
+            Chore::ForgetNeighbour(_) => &self.neighbours,
             Chore::Send(_) => &self.echoes,
             Chore::FollowCounters => &self.counters,
             Chore::AfterKick => {
@@ -88,6 +92,10 @@ async fn perform<B: Backend>(node: Arc<Node<B>>, chore: Chore) {
         Chore::Grant(member) => ("admit a device", node.grant(&member).await),
         Chore::Decline(device) => ("decline a device", node.backend.answer(device, None).await),
         Chore::Evict(member) => ("remove a device", node.backend.kick(&member).await),
+        Chore::ForgetNeighbour(address) => (
+            "forget a device's old frame counter",
+            node.backend.forget_neighbour(address).await,
+        ),
         Chore::Send(packet) => ("answer a ping", node.transmit(packet).await),
         Chore::FollowCounters => ("store the frame counter", node.follow_counters().await),
         Chore::AfterKick => {

@@ -270,6 +270,7 @@ impl<B: Backend> Node<B> {
             return;
         };
         self.update(|roster, stored| roster.joined(stored, device, address));
+        self.chores.push(Chore::ForgetNeighbour(address));
         if let Some(pan_id) = self.context.saved.read(|stored| stored.pan_id) {
             self.hub().emit(Event::PeerJoined(PeerInfo::new(
                 device,

@@ -1,24 +1,29 @@
-//! Carrying the frame counter and LOADng's sequence number over resets.
+//! Carrying the frame counter, and the sequence numbers of LOADng and of multicasts, over resets.
 //!
 //! Receivers drop a frame whose counter has fallen, and only they are told. So a bound above
 //! each is stored before it can be reached, and a modem that may have restarted goes on from there.
 
+use meshmodem_core::driver::optional;
 use meshmodem_core::{Error, ErrorKind, Result};
 
 use super::Backend;
 use super::node::Node;
-use crate::attributes::{ADP_LOAD_SEQ_NUMBER, MAC_FRAME_COUNTER};
+use crate::attributes::{ADP_BROADCAST_SEQ_NUMBER, ADP_LOAD_SEQ_NUMBER, MAC_FRAME_COUNTER};
 
 /// How far ahead the frame counter's bound is stored; it is renewed at half of that. Half is over
 /// a minute of the shortest frames, and the whole allows for 260,000 restarts.
 const FRAME_WINDOW: u32 = 16_384;
 /// The same for the sequence number, which wraps.
 const SEQUENCE_WINDOW: u16 = 1024;
+/// The same for the number of multicasts, which has only eight bits. Receivers remember a number
+/// for two minutes, and it takes six restarts to come round to the same ones.
+const BROADCAST_WINDOW: u8 = 40;
 
 #[derive(Clone, Copy, Debug)]
 struct Counts {
     frame: u32,
     sequence: Option<u16>,
+    broadcast: Option<u8>,
 }
 
 /// The least that the live frame counter can be, unless the modem has restarted.
@@ -55,6 +60,7 @@ impl<B: Backend> Node<B> {
             true => Counts {
                 frame: bounds.frame,
                 sequence: live.sequence.map(|live| bounds.sequence.unwrap_or(live)),
+                broadcast: live.broadcast.map(|live| bounds.broadcast.unwrap_or(live)),
             },
             false => live,
         };
@@ -63,6 +69,9 @@ impl<B: Backend> Node<B> {
             // The frame counter goes last, since it is what tells whether this has been done.
             if let Some(sequence) = next.sequence {
                 self.write(ADP_LOAD_SEQ_NUMBER, sequence).await?;
+            }
+            if let Some(broadcast) = next.broadcast {
+                self.write(ADP_BROADCAST_SEQ_NUMBER, broadcast).await?;
             }
             self.write(MAC_FRAME_COUNTER, next.frame).await?;
         }
@@ -81,17 +90,18 @@ impl<B: Backend> Node<B> {
 
     async fn live_counts(&self) -> Result<Counts> {
         let frame = self.read(MAC_FRAME_COUNTER).await?;
-        let sequence = match self.read(ADP_LOAD_SEQ_NUMBER).await {
-            Err(error) if error.kind() == ErrorKind::Unsupported => None,
-            other => Some(other?),
-        };
-        Ok(Counts { frame, sequence })
+        Ok(Counts {
+            frame,
+            sequence: optional(self.read(ADP_LOAD_SEQ_NUMBER).await)?,
+            broadcast: optional(self.read(ADP_BROADCAST_SEQ_NUMBER).await)?,
+        })
     }
 
     fn bounds(&self) -> Counts {
         self.context.saved.read(|stored| Counts {
             frame: stored.frame_counter.unwrap_or(0),
             sequence: stored.load_sequence,
+            broadcast: stored.broadcast_sequence,
         })
     }
 
@@ -110,7 +120,13 @@ impl<B: Backend> Node<B> {
                 |bound: u16| live.wrapping_add(SEQUENCE_WINDOW / 2).wrapping_sub(bound) < 0x4000;
             bounds.sequence.is_none_or(is_near)
         });
-        if frame.is_none() && sequence.is_none() {
+        let broadcast = counts.broadcast.filter(|&live| {
+            let is_near = |bound: u8| {
+                live.wrapping_add(BROADCAST_WINDOW / 2).wrapping_sub(bound) < 2 * BROADCAST_WINDOW
+            };
+            bounds.broadcast.is_none_or(is_near)
+        });
+        if frame.is_none() && sequence.is_none() && broadcast.is_none() {
             // An earlier write of these bounds may have failed.
             return self.context.saved.retry().await;
         }
@@ -119,6 +135,9 @@ impl<B: Backend> Node<B> {
             stored.load_sequence = sequence
                 .map(|live| live.wrapping_add(SEQUENCE_WINDOW))
                 .or(stored.load_sequence);
+            stored.broadcast_sequence = broadcast
+                .map(|live| live.wrapping_add(BROADCAST_WINDOW))
+                .or(stored.broadcast_sequence);
         });
         stored.await
     }

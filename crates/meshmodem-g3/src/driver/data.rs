@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::net::{Ipv6Addr, SocketAddrV6};
 use std::sync::atomic::{AtomicU16, AtomicU32, Ordering};
 
-use meshmodem_core::driver::{Carrier, Direction};
+use meshmodem_core::driver::{Carrier, Direction, DropReason, optional};
 use meshmodem_core::{
     ALL_NODES, Capabilities, Datagram, Delivery, Error, ErrorKind, LinkQuality, Lqi, Ping, Pong,
     Result, ShortAddress, State, Value, async_trait,
@@ -16,14 +16,19 @@ use tokio::time::Instant;
 use super::Backend;
 use super::chores::Chore;
 use super::node::Node;
+use super::send_queue::SendQueue;
 use crate::address::{group_address, short_address};
-use crate::attributes::ADP_GROUP_TABLE;
+use crate::attributes::{ADP_GROUP_TABLE, ADP_ROUTING_TABLE_BY_SHORT_ADDR};
 use crate::ipv6::{Content, Echo, Packet};
 
 /// The entries of adpGroupTable that every modem with one has.
 const MAX_GROUPS: usize = 16;
 /// The counters are read after this many packets, which cannot use up their stored lead.
 const PACKETS_PER_POLL: u32 = 128;
+/// A multicast counts as this many packets, since its sequence number has a far shorter lead.
+const PACKETS_PER_MULTICAST: u32 = 16;
+/// Where an IPv6 header has its destination address.
+const DESTINATION: usize = 24;
 /// The identifier of our echo requests.
 const ECHO_ID: u16 = 0x6d6d;
 
@@ -37,6 +42,7 @@ pub(super) struct DataPath {
     pings: Mutex<HashMap<u16, (Ipv6Addr, PongWaiter)>>,
     next_ping: AtomicU16,
     unpolled_packets: AtomicU32,
+    pub(super) queue: SendQueue,
 }
 
 /// Forgets a ping, however its call ends.
@@ -50,14 +56,31 @@ impl Drop for PendingPing<'_> {
 
 impl<B: Backend> Node<B> {
     pub(super) async fn transmit(&self, packet: Vec<u8>) -> Result<()> {
-        if self.data.unpolled_packets.fetch_add(1, Ordering::Relaxed) >= PACKETS_PER_POLL {
+        let to = packet
+            .get(DESTINATION..)
+            .and_then(<[u8]>::first_chunk::<16>);
+        let to = to.map_or(Ipv6Addr::UNSPECIFIED, |to| (*to).into());
+        let weight = if to.is_multicast() {
+            PACKETS_PER_MULTICAST
+        } else {
+            1
+        };
+        if self
+            .data
+            .unpolled_packets
+            .fetch_add(weight, Ordering::Relaxed)
+            >= PACKETS_PER_POLL
+        {
             self.watch(self.follow_counters().await)?;
             self.data.unpolled_packets.store(0, Ordering::Relaxed);
         }
         if let Some(tap) = &self.context.tap {
             tap.packet(Direction::Host, &packet);
         }
-        let outcome = self.backend.send(packet).await;
+        let outcome = match short_address(to).filter(|_| self.profile.setup.route_b.is_none()) {
+            Some(to) => self.send_in_turn(to, packet).await,
+            None => self.backend.send(packet).await,
+        };
         if outcome
             .as_ref()
             .is_err_and(|error| error.kind() == ErrorKind::NotJoined)
@@ -66,6 +89,32 @@ impl<B: Backend> Node<B> {
             self.watch(Box::pin(self.check()).await)?;
         }
         self.watch(outcome)
+    }
+
+    async fn send_in_turn(&self, to: ShortAddress, packet: Vec<u8>) -> Result<()> {
+        let destination = self.data.queue.destination(to);
+        let turn = destination.turn.lock().await;
+        let mut held = None;
+        if destination.has_route() || Box::pin(self.finds_route_in_table(to)).await? {
+            drop(turn);
+        } else {
+            let discovery = self.data.queue.discovery.lock().await;
+            self.hub().membership()?;
+            if !self.profile.discovers_before_sending {
+                held = Some(discovery);
+            } else if !Box::pin(self.finds_route_in_table(to)).await? {
+                Box::pin(self.backend.discover_route(to)).await?;
+            }
+        }
+        let outcome = self.backend.send(packet).await;
+        destination.set_has_route(outcome.is_ok());
+        drop(held);
+        outcome
+    }
+
+    async fn finds_route_in_table(&self, to: ShortAddress) -> Result<bool> {
+        let route = optional(self.read(ADP_ROUTING_TABLE_BY_SHORT_ADDR.at(to.0)).await)?;
+        Ok(route.is_some_and(|route| route != Value::Absent))
     }
 
     async fn send_packet(&self, packet: Packet<'_>) -> Result<()> {
@@ -80,26 +129,23 @@ impl<B: Backend> Node<B> {
         if let Some(tap) = &self.context.tap {
             tap.packet(Direction::Modem, bytes);
         }
+        let packet = Packet::parse(bytes);
+        let source = packet.as_ref().map(|packet| packet.source);
+        let drop_as = |reason| hub.tally().drop_packet(reason, source);
         if !secured && !self.context.config.allow_unsecured {
-            return hub
-                .tally()
-                .count(|counters| &mut counters.dropped_unsecured);
+            return drop_as(DropReason::Unsecured);
         }
-        let Some(packet) = Packet::parse(bytes) else {
-            return hub
-                .tally()
-                .count(|counters| &mut counters.dropped_malformed);
+        let Some(packet) = packet else {
+            return drop_as(DropReason::Malformed);
         };
         if self.profile.setup.coordinator && !self.accepts(packet.source, link) {
-            return hub
-                .tally()
-                .count(|counters| &mut counters.dropped_unadmitted);
+            return drop_as(DropReason::Unadmitted);
         }
         let own = match hub.state() {
             State::Joined(membership) => Some(membership.address),
             // Data can follow the confirmation of a join before that is noted.
             State::Joining => None,
-            _ => return hub.tally().count(|counters| &mut counters.dropped_unbound),
+            _ => return drop_as(DropReason::Unbound),
         };
         let Packet {
             source,
@@ -136,10 +182,10 @@ impl<B: Backend> Node<B> {
                     .build()
                     .is_some_and(|reply| self.chores.push(Chore::Send(reply)))
                 {
-                    hub.tally().count(|counters| &mut counters.dropped_overflow);
+                    drop_as(DropReason::Overflow);
                 }
             }
-            _ => hub.tally().count(|counters| &mut counters.dropped_unbound),
+            _ => drop_as(DropReason::Unbound),
         }
     }
 

@@ -43,6 +43,7 @@ pub async fn open<B: Backend>(
         roster: Mutex::new(context.saved.read(Roster::new)),
         chores: Chores::new(node),
         data: Default::default(),
+        agents: Default::default(),
         shows_membership: Default::default(),
         context,
     });

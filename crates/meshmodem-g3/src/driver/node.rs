@@ -1,18 +1,17 @@
 //! An open G3 modem, and its way into and out of a network.
 
-use std::cmp::Reverse;
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use meshmodem_core::driver::{Context, Hub, Turn};
+use meshmodem_core::driver::{Context, Hub, Turn, optional};
 use meshmodem_core::{
     Departure, Effort, Error, ErrorKind, Membership, Named, Network, PanId, Result, Scan,
     ShortAddress, State, Typed,
 };
 use parking_lot::Mutex;
 
+use super::agents::Agents;
 use super::chores::{Chore, Chores};
 use super::counters::Floor;
 use super::data::DataPath;
@@ -20,14 +19,15 @@ use super::inbox::{Recipient, Report};
 use super::roster::Roster;
 use super::{Backend, Profile, Restart};
 use crate::address::link_local;
-use crate::attributes::{MAC_PAN_ID, MAC_SHORT_ADDRESS};
+use crate::attributes::{
+    ADP_DEFAULT_COORD_ROUTE_ENABLED, MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH, MAC_PAN_ID,
+    MAC_SHORT_ADDRESS,
+};
 
-/// A beacon can come 12 seconds after its request (macBeaconRandomizationWindowLength).
-const SCAN_TIME: Duration = Duration::from_secs(15);
-/// Below this a link is too weak to prefer, whatever the route behind it costs.
-const USABLE_LQI: u8 = 53;
-/// The route cost of an agent that has no route to its coordinator.
-const NO_ROUTE: u16 = 0x7fff;
+/// G.9903's default of macBeaconRandomizationWindowLength, in seconds.
+const BEACON_WINDOW: u8 = 12;
+/// How much longer than the beacon window a scan listens.
+const SCAN_MARGIN: Duration = Duration::from_secs(3);
 
 #[derive(Debug)]
 pub(super) struct Node<B> {
@@ -39,6 +39,7 @@ pub(super) struct Node<B> {
     pub(super) roster: Mutex<Roster>,
     pub(super) chores: Chores,
     pub(super) data: DataPath,
+    pub(super) agents: Mutex<Agents>,
     /// Whether macPanId and macShortAddress had values right after joining. Only then does losing
     /// them mean that the modem has restarted.
     pub(super) shows_membership: AtomicBool,
@@ -71,7 +72,20 @@ impl<B: Backend> Node<B> {
 
     pub(super) async fn initialize(&self, restart: Restart) -> Result<()> {
         self.rescue_counters().await?;
-        self.backend.initialize(restart).await
+        self.backend.initialize(restart).await?;
+        self.data.queue.forget_routes();
+        if self.needs_route_to_coordinator() {
+            // Data then flows even while a neighbour that has blacklisted us ignores our route requests.
+            optional(self.write(ADP_DEFAULT_COORD_ROUTE_ENABLED, true).await)?;
+        }
+        (self.context)
+            .write_attributes(&self.profile.catalogue, &self.backend)
+            .await
+    }
+
+    /// On Route B the meter is the only other node.
+    fn needs_route_to_coordinator(&self) -> bool {
+        !self.profile.setup.coordinator && self.profile.setup.route_b.is_none()
     }
 
     /// Restarts the stack and is then out of any network. If that fails, the modem is down.
@@ -88,32 +102,33 @@ impl<B: Backend> Node<B> {
     }
 
     pub(super) async fn discover(&self, scan: &Scan) -> Result<Vec<Network>> {
-        let time = scan
-            .time
-            .or(self.context.config.scan_time)
-            .unwrap_or(match scan.effort {
-                Effort::Thorough => 2 * SCAN_TIME,
-                _ => SCAN_TIME,
-            });
+        let time = match scan.time {
+            Some(time) => time,
+            None => self.scan_time(scan.effort).await?,
+        };
         let seconds = u8::try_from(time.as_secs().max(1)).unwrap_or(u8::MAX);
-        let mut found = self.backend.discover(seconds).await?;
-        found.sort_by_key(|network| {
-            let (lqi, cost) = (
-                network.link.lqi.map_or(0, |lqi| lqi.0),
-                network.route_cost.unwrap_or(0),
-            );
-            let is_relay = network.agent != Some(ShortAddress::COORDINATOR);
-            (
-                cost >= NO_ROUTE,
-                lqi < USABLE_LQI,
-                cost,
-                is_relay && network.route_cost.is_none(),
-                Reverse(lqi),
-            )
-        });
-        let mut seen = HashSet::new();
-        found.retain(|network| seen.insert(network.pan_id));
-        Ok(found)
+        let beacons = self.backend.discover(seconds).await?;
+        Ok(self.agents.lock().rank(beacons))
+    }
+
+    /// Neighbours spread their beacons over their beacon window, which is taken to be our own.
+    /// `scan_time` can cut only a window that is not configured, and never for a thorough scan.
+    async fn scan_time(&self, effort: Effort) -> Result<Duration> {
+        let (config, attribute) = (&self.context.config, MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH);
+        let configured = config
+            .attributes
+            .get(&attribute.attribute())
+            .and_then(u8::from_value);
+        let window = configured.max(optional(self.read(attribute).await)?);
+        let whole = Duration::from_secs(window.unwrap_or(BEACON_WINDOW).into()) + SCAN_MARGIN;
+        Ok(match (config.scan_time, effort) {
+            (None, Effort::Thorough) => 2 * whole,
+            (None, _) => whole,
+            (Some(time), _) if configured.is_some() || effort == Effort::Thorough => {
+                time.max(whole)
+            }
+            (Some(time), _) => time,
+        })
     }
 
     pub(super) fn require_key(&self) -> Result<()> {
@@ -138,10 +153,37 @@ impl<B: Backend> Node<B> {
         if self.backend.has_joined_unasked().await? {
             self.start_over(Departure::Lost).await?;
         }
+        let (mut candidates, mut agent) = (
+            self.agents.lock().candidates(network).into_iter().skip(1),
+            network.clone(),
+        );
+        let membership = loop {
+            let error = match self.join_through(&agent).await {
+                Ok(membership) => break membership,
+                Err(error) => error,
+            };
+            if !may_be_the_agents_fault(&error) || self.hub().require_up().is_err() {
+                return Err(self.name_the_key(error));
+            }
+            self.agents.lock().note_failure(&agent);
+            agent = candidates.next().ok_or_else(|| self.name_the_key(error))?;
+        };
+        // Until a device has discovered this route, its beacons say that it has none, and other
+        // devices do not join through it. It also gives the coordinator its route back.
+        if self.needs_route_to_coordinator()
+            && let Err(error) =
+                self.watch(self.backend.discover_route(ShortAddress::COORDINATOR).await)
+        {
+            tracing::info!("no route to the coordinator has been discovered yet: {error}");
+        }
+        self.hub().require_up().map(|()| membership)
+    }
+
+    async fn join_through(&self, agent: &Network) -> Result<Membership> {
         let attempt = async {
             self.prepare().await?;
-            let address = self.backend.join(network).await?;
-            Ok(membership(network.pan_id, address))
+            let address = self.backend.join(agent).await?;
+            Ok(membership(agent.pan_id, address))
         };
         let outcome = self.enter(attempt).await;
         // Without the modem's own verdict it may have joined, or may yet.
@@ -152,6 +194,21 @@ impl<B: Backend> Node<B> {
             self.start_over(Departure::Lost).await?;
         }
         outcome
+    }
+
+    /// Adds to a failed join that the key may be its cause.
+    fn name_the_key(&self, error: Error) -> Error {
+        let is_derived = self.profile.setup.route_b.is_some()
+            && self.context.config.credentials.route_b_psk.is_none();
+        match error.kind() {
+            ErrorKind::NoNetwork | ErrorKind::AuthenticationFailed if is_derived => error.hint(
+                "the key is derived from route_b_password by an assumed rule: if the password is right, set route_b_psk",
+            ),
+            ErrorKind::NoNetwork => error.hint(
+                "if the network is in reach, the likely cause is a wrong key, which some coordinators answer with silence",
+            ),
+            _ => error,
+        }
     }
 
     pub(super) async fn leave(&self) -> Result<()> {
@@ -204,6 +261,15 @@ impl<B: Backend> Node<B> {
         }
         self.follow_counters().await
     }
+}
+
+/// Whether the modem has reported a failure that another agent might not have.
+fn may_be_the_agents_fault(error: &Error) -> bool {
+    use ErrorKind::{NoNetwork, NoRoute, NotDelivered, Refused, Timeout};
+    matches!(
+        error.kind(),
+        NoNetwork | NoRoute | NotDelivered | Refused | Timeout
+    ) && error.status().is_some()
 }
 
 pub(super) fn membership(pan_id: PanId, address: ShortAddress) -> Membership {

@@ -14,6 +14,10 @@ use meshmodem_core::{Eui64, LinkQuality, ShortAddress};
 const LAST_ADDRESS: u16 = 0x7fff;
 /// How many devices without a lease can be authenticating at once.
 const MAX_OFFERS: usize = 256;
+/// After this many joins without a packet between them, a device gets another address. A relay
+/// may be holding a frame counter that the device has lost against the old one, and nothing makes
+/// a relay forget.
+const MAX_UNHEARD_JOINS: u8 = 2;
 
 /// An index of the stored leases, and what is known of them only while running.
 #[derive(Debug, Default)]
@@ -23,6 +27,8 @@ pub(super) struct Roster {
     links: HashMap<Eui64, LinkQuality>,
     /// Seen to leave, so that a late packet does not bring them back.
     departed: HashSet<Eui64>,
+    /// How often each device has joined since its last packet.
+    unheard_joins: HashMap<Eui64, u8>,
     /// No address below this is free.
     lowest_free: u16,
     /// A listed device has a lease that may not be stored yet.
@@ -70,10 +76,13 @@ impl Roster {
 
     /// The device's lease, or else an offer.
     pub(super) fn address_for(&mut self, stored: &Stored, device: Eui64) -> Option<ShortAddress> {
-        if let Some(address) = self.known_address(stored, device) {
+        let lease = stored.leases.get(&device).map(|lease| lease.address);
+        let is_unheard = self.unheard_joins.get(&device) >= Some(&MAX_UNHEARD_JOINS);
+        if let Some(address) = self.offer(device).or(lease.filter(|_| !is_unheard)) {
             return Some(address);
         }
-        let mixed = u64::from_be_bytes(device.0).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let seed = u64::from_be_bytes(device.0) ^ u64::from(lease.map_or(0, |old| old.0));
+        let mixed = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let address = self.free_from(u16::try_from(mixed >> 49).unwrap_or(1))?;
         if self.offers.len() == MAX_OFFERS {
             self.offers.pop_front();
@@ -82,18 +91,15 @@ impl Roster {
         Some(address)
     }
 
+    fn offer(&self, device: Eui64) -> Option<ShortAddress> {
+        let offer = self.offers.iter().find(|offer| offer.0 == device);
+        offer.map(|offer| offer.1)
+    }
+
+    /// The address that the device was last given.
     pub(super) fn known_address(&self, stored: &Stored, device: Eui64) -> Option<ShortAddress> {
-        let offer = || {
-            self.offers
-                .iter()
-                .find(|offer| offer.0 == device)
-                .map(|offer| offer.1)
-        };
-        stored
-            .leases
-            .get(&device)
-            .map(|lease| lease.address)
-            .or_else(offer)
+        let lease = stored.leases.get(&device).map(|lease| lease.address);
+        self.offer(device).or(lease)
     }
 
     /// Takes the address from whoever holds it, and says who that was if it had joined.
@@ -109,7 +115,12 @@ impl Roster {
     pub(super) fn joined(&mut self, stored: &mut Stored, device: Eui64, address: ShortAddress) {
         if let Some(old) = stored.leases.insert(device, Lease::new(address, true)) {
             self.holders.remove(&old.address);
+            if old.address != address {
+                self.unheard_joins.remove(&device);
+            }
         }
+        let joins = self.unheard_joins.entry(device).or_default();
+        *joins = joins.saturating_add(1);
         self.holders.insert(address, device);
         self.offers.retain(|offer| offer.0 != device);
         self.departed.remove(&device);
@@ -130,6 +141,7 @@ impl Roster {
 
     pub(super) fn heard(&mut self, device: Eui64, link: LinkQuality) {
         self.links.insert(device, link);
+        self.unheard_joins.remove(&device);
     }
 
     pub(super) fn link(&self, device: Eui64) -> Option<LinkQuality> {

@@ -6,7 +6,7 @@ use meshmodem_core::driver::{Catalogue, Register, Registers};
 use meshmodem_core::{AttributeRef, Error, ErrorKind, Layer, Named, Result, Typed, Value};
 use meshmodem_wire::Protocol;
 
-use super::Client;
+use super::{Client, checked};
 use crate::wire::attributes::{is_serialised, rows};
 use crate::wire::{
     AdpGetRequest, AdpMacGetRequest, AdpMacSetRequest, AdpSetRequest, AttributeId, LbpSetRequest,
@@ -36,16 +36,8 @@ impl Registers for Client {
     async fn read(&self, register: Register) -> Result<Option<Vec<u8>>> {
         let (attribute, index) = (AttributeId(register.id), register.index);
         let value = match register.layer {
-            Layer::Adp => {
-                self.request(AdpGetRequest { attribute, index })
-                    .await?
-                    .value
-            }
-            Layer::Mac => {
-                self.request(AdpMacGetRequest { attribute, index })
-                    .await?
-                    .value
-            }
+            Layer::Adp => checked(self.vetted(AdpGetRequest { attribute, index }).await?)?.value,
+            Layer::Mac => checked(self.vetted(AdpMacGetRequest { attribute, index }).await?)?.value,
             _ => return Err(Error::unsupported("read attributes of this layer")),
         };
         match value {

@@ -1,6 +1,7 @@
 //! What fits the firmware's serial buffers. It drops a longer frame without a word.
 
 use meshmodem_core::{Error, ErrorKind, Result};
+use meshmodem_wire::framing::flagged::{ESCAPE, FLAG};
 
 /// The flags around a frame.
 const FLAGS: usize = 2;
@@ -26,9 +27,10 @@ impl SerialBuffer {
         (escaped / 2).saturating_sub(INDICATION_OVERHEAD).min(MTU)
     }
 
-    /// Refuses a frame that the modem would drop. Assumed: it stores the escapes, but no flags.
+    /// Refuses a frame that the modem would drop. Neither flags nor escapes take room on the way in.
     pub(super) fn check_frame(self, frame: &[u8]) -> Result<()> {
-        self.check("frame", frame.len().saturating_sub(FLAGS), self.0.into())
+        let stored = frame.iter().filter(|byte| ![FLAG, ESCAPE].contains(byte));
+        self.check("frame", stored.count(), self.0.into())
     }
 
     /// Refuses a packet that this modem, or one like it at the far end, might drop.

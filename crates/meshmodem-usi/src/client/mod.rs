@@ -1,8 +1,9 @@
 //! The ADP, LBP and MAC protocols as typed calls.
 
 mod attributes;
+mod bootstrap;
 mod buffer;
-mod rekey;
+mod routes;
 mod rules;
 mod scan;
 mod status;
@@ -10,18 +11,26 @@ mod status;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::time::Duration;
 
-use meshmodem_core::{Error, ErrorKind, Result};
+use meshmodem_core::driver::optional;
+use meshmodem_core::{Error, ErrorKind, Result, ShortAddress};
+use meshmodem_g3::attributes::ADP_MAX_JOIN_WAIT_TIME;
 use meshmodem_link::{Link, Options, Port, Subscription};
 use meshmodem_wire::{Member, Packet, Request};
+use tokio::sync::Mutex;
 
 pub(crate) use attributes::CATALOGUE;
 pub use buffer::SerialBuffer;
 pub(crate) use rules::GREETING;
 
-use crate::wire::{AdpDataRequest, AdpStatusIndication, Handle, Id, Message, Qos, Wire};
+use crate::wire::{
+    AdpDataRequest, AdpJoinRequest, AdpPathDiscoveryRequest, AdpStatusIndication, Handle, Id,
+    Message, Qos, Wire,
+};
 
 /// How often the modem is asked whether it still runs, while a slow request is under way.
 const POLL: Duration = Duration::from_secs(5);
+/// How much longer than adpMaxJoinWaitTime a join's confirm may take.
+const JOIN_MARGIN: Duration = Duration::from_secs(30);
 
 /// A Microchip modem, through all of its messages.
 ///
@@ -47,12 +56,16 @@ pub struct Client {
     pub(crate) link: Link<Wire>,
     buffer: SerialBuffer,
     next_handle: AtomicU8,
+    /// Held during a path discovery.
+    tracing: Mutex<()>,
+    /// Held while the PSK is one device's own, and during rekeying.
+    bootstrapping: Mutex<()>,
 }
 
 impl Client {
     /// Makes contact with the modem on `port`, and changes nothing in it.
     pub async fn open(port: Port, buffer: SerialBuffer, options: Options) -> Result<Self> {
-        let link = Link::open(port, rules::UsiRules::default(), (), options);
+        let link = Link::open(port, rules::UsiRules::new(buffer), (), options);
         // A refusal is an answer too.
         if let Err(error) = link.greet((), GREETING).await
             && error.status().is_none()
@@ -64,6 +77,8 @@ impl Client {
             link,
             buffer,
             next_handle: AtomicU8::new(0),
+            tracing: Mutex::default(),
+            bootstrapping: Mutex::default(),
         })
     }
 
@@ -75,11 +90,21 @@ impl Client {
     /// As [`Client::request`], but returns a confirm whatever its status.
     ///
     /// What the firmware would mishandle silently is still refused and not sent: a frame too long
-    /// for its buffer, and an attribute that it does not serialise.
+    /// for its buffer, and an attribute that it does not serialise. A path discovery waits for
+    /// any other, and is preceded by a route discovery if need be, since it would hang the modem.
     pub async fn request_unchecked<R: Request<Protocol = Wire>>(
         &self,
         request: R,
     ) -> Result<R::Reply> {
+        let packet = Packet::<Wire>::new(request);
+        let _tracing = match packet.get::<AdpPathDiscoveryRequest>() {
+            Some(path) => Some(self.prepare_path_discovery(path.destination).await?),
+            None => None,
+        };
+        self.vetted(taken::<R>(packet.message)?).await
+    }
+
+    async fn vetted<R: Request<Protocol = Wire>>(&self, request: R) -> Result<R::Reply> {
         let packet = Packet::new(request);
         self.vet(&packet)?;
         self.exchange(taken::<R>(packet.message)?).await
@@ -116,6 +141,15 @@ impl Client {
         checked(self.exchange(request).await?).map(drop)
     }
 
+    /// Joins, and waits for the confirm at least as long as adpMaxJoinWaitTime lets the modem try.
+    pub(crate) async fn join(&self, request: AdpJoinRequest) -> Result<ShortAddress> {
+        let wait = optional(self.read(ADP_MAX_JOIN_WAIT_TIME).await)?.unwrap_or(0);
+        let limit = request
+            .timeout()
+            .max(Duration::from_secs(wait.into()) + JOIN_MARGIN);
+        Ok(checked(self.exchange_within(request, limit).await?)?.short_address)
+    }
+
     /// Asks whether the adaptation layer is running. If not, the error is [`ErrorKind::ModemReset`].
     pub async fn check(&self) -> Result<()> {
         match self.link.request((), GREETING).await {
@@ -143,8 +177,16 @@ impl Client {
     }
 
     async fn exchange<R: Request<Protocol = Wire>>(&self, request: R) -> Result<R::Reply> {
+        let limit = request.timeout();
+        self.exchange_within(request, limit).await
+    }
+
+    async fn exchange_within<R>(&self, request: R, limit: Duration) -> Result<R::Reply>
+    where
+        R: Request<Protocol = Wire>,
+    {
         let id = R::DECLARATION.id;
-        let call = self.link.request((), request);
+        let call = self.link.request_within((), request, limit);
         if !rules::needs_stack(id) {
             return call.await;
         }

@@ -4,7 +4,7 @@ use meshmodem_core::Error;
 use meshmodem_link::{Lane, Rules};
 use meshmodem_wire::{Declared, Packet};
 
-use super::status;
+use super::{SerialBuffer, status};
 use crate::wire::{
     AdpDataRequest, AdpGetRequest, AdpInitializeRequest, AdpJoinRequest, AdpLeaveRequest,
     AdpNetworkStartRequest, AttributeId, Buffers, Handle, Id, Message, ProtocolId, SerialStatus,
@@ -17,10 +17,13 @@ pub(crate) const GREETING: AdpGetRequest = AdpGetRequest {
     index: 0,
 };
 
-// Assumed: the stack has one large buffer, and three of this size, since builds can differ and
-// no message tells.
+// The stock stack has one large buffer, and three of this size. No message tells of other builds.
 const MEDIUM_BUFFER: usize = 400;
 const PIPELINE: usize = 3;
+/// The most that a frame adds to its packet: the header, the request's fields and the check.
+const FRAME_OVERHEAD: usize = 12;
+/// Room in the receive buffer for the short requests that can go out beside packets.
+const OTHER_REQUESTS: usize = 128;
 
 /// Whether only one role may send this, so that "not allowed" need not mean a reset.
 pub(super) fn depends_on_role(id: Id) -> bool {
@@ -44,26 +47,46 @@ enum Stack {
 
 #[derive(Debug, Default)]
 pub(super) struct UsiRules {
+    buffer: SerialBuffer,
     stack: Stack,
     /// The packet at hand shows that the stack has lost whatever it was doing.
     restarted: bool,
     /// The sizes of buffer that the modem has reported as used up.
     exhausted: Option<Buffers>,
-    /// The transmission that has the large buffer.
-    large: Option<Handle>,
+    /// The length of each packet that has not been confirmed.
+    unconfirmed: Vec<(Handle, usize)>,
 }
 
-fn transmission(message: &Message) -> Option<(Handle, Buffers)> {
-    let (handle, length) = match message {
-        Message::AdpDataRequest(data) => (data.handle, data.packet.len()),
-        Message::AdpNonIpDataRequest(data) => (data.handle, data.data.len()),
-        _ => return None,
-    };
-    let size = match length {
-        ..=MEDIUM_BUFFER => Buffers::MEDIUM,
-        _ => Buffers::LARGE,
-    };
-    Some((handle, size))
+impl UsiRules {
+    pub(super) fn new(buffer: SerialBuffer) -> Self {
+        Self {
+            buffer,
+            ..Self::default()
+        }
+    }
+
+    /// Whether a packet can go out beside the unconfirmed ones. It needs a packet buffer, and
+    /// frames that follow each other without a gap must fit the serial receive buffer together.
+    fn has_room_for(&self, length: usize) -> bool {
+        let size = match length {
+            ..=MEDIUM_BUFFER => Buffers::MEDIUM,
+            _ => Buffers::LARGE,
+        };
+        let lengths = self.unconfirmed.iter().map(|each| each.1).chain([length]);
+        let on_line: usize = lengths.clone().map(|length| length + FRAME_OVERHEAD).sum();
+        !self.exhausted.is_some_and(|sizes| sizes.contains(size))
+            && (size == Buffers::MEDIUM
+                || lengths.filter(|length| *length > MEDIUM_BUFFER).count() == 1)
+            && on_line + OTHER_REQUESTS <= self.buffer.0.into()
+    }
+}
+
+fn transmission(message: &Message) -> Option<(Handle, usize)> {
+    match message {
+        Message::AdpDataRequest(data) => Some((data.handle, data.packet.len())),
+        Message::AdpNonIpDataRequest(data) => Some((data.handle, data.data.len())),
+        _ => None,
+    }
 }
 
 fn lane_of(id: Id) -> u32 {
@@ -72,10 +95,12 @@ fn lane_of(id: Id) -> u32 {
 
 impl Rules<Wire> for UsiRules {
     fn lane(&self, request: &Packet<Wire>) -> Lane {
-        if let Some((handle, size)) = transmission(&request.message) {
-            let is_taken = self.exhausted.is_some_and(|sizes| sizes.contains(size))
-                || (size == Buffers::LARGE && self.large.is_some());
-            let width = if is_taken { 1 } else { PIPELINE };
+        if let Some((handle, length)) = transmission(&request.message) {
+            let width = if self.has_room_for(length) {
+                PIPELINE
+            } else {
+                1
+            };
             return Lane::pipelined(
                 lane_of(AdpDataRequest::DECLARATION.id),
                 width,
@@ -115,8 +140,10 @@ impl Rules<Wire> for UsiRules {
     }
 
     fn on_request(&mut self, request: &Packet<Wire>) {
-        if let Some((handle, Buffers::LARGE)) = transmission(&request.message) {
-            self.large = Some(handle);
+        if let Some((handle, length)) = transmission(&request.message) {
+            // One whose confirm was lost is forgotten when its handle comes round again.
+            self.unconfirmed.retain(|each| each.0 != handle);
+            self.unconfirmed.push((handle, length));
         }
         match request.message {
             Message::AdpInitializeRequest(_) => self.stack = Stack::Starting,
@@ -141,12 +168,12 @@ impl Rules<Wire> for UsiRules {
                 *self = Self {
                     stack,
                     restarted: true,
-                    ..Self::default()
+                    ..Self::new(self.buffer)
                 };
             }
             Message::AdpBufferIndication(buffers) => self.exhausted = Some(!buffers.available),
             Message::AdpDataConfirm(confirm) => {
-                _ = self.large.take_if(|large| *large == confirm.handle)
+                self.unconfirmed.retain(|each| each.0 != confirm.handle)
             }
             Message::AdpGetConfirm(_) if self.stack == Stack::Unheard => {
                 self.stack = Stack::Running

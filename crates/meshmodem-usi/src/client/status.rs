@@ -61,6 +61,10 @@ fn meaning(reply: &Message, status: Status) -> Meaning {
             Kind::AuthenticationFailed,
             "the key is wrong, or the coordinator does not admit this device",
         ),
+        (M::AdpDataConfirm(_), Status::TIMEOUT) => (
+            Kind::Busy,
+            "the packet waited too long behind another one's route discovery, and was not sent",
+        ),
         (_, Status::NO_BEACON)
         | (M::AdpJoinConfirm(_), Status::TIMEOUT | Status::NO_ACK | Status::ROUTE_ERROR) => {
             (Kind::NoNetwork, "no network answered")

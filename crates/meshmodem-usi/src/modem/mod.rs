@@ -1,24 +1,29 @@
 //! Microchip's messages for the primitives of G.9903.
 
 mod indications;
+mod joins;
 mod setup;
 
 use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
-use meshmodem_core::driver::{Context, GroupKeys, Register, Registers};
+use meshmodem_core::driver::{Context, GroupKeys, Register, Registers, detach, optional};
 use meshmodem_core::{
     Capabilities, Error, ErrorKind, Eui64, Info, LinkQuality, MeshModem, Network, PanId, RawSocket,
-    Result, ShortAddress,
+    Result, ShortAddress, Value,
 };
-use meshmodem_g3::attributes::{ADP_METRIC_TYPE, ADP_SOFT_VERSION, MAC_EXTENDED_ADDRESS};
+use meshmodem_g3::attributes::{
+    ADP_BLACKLIST_TABLE, ADP_METRIC_TYPE, ADP_SOFT_VERSION, MAC_EXTENDED_ADDRESS,
+};
 use meshmodem_g3::driver::{Backend, Inbox, Member, Profile, Restart, Setup, Started};
 use meshmodem_wire::Protocol;
 use tokio::sync::RwLock;
 
-use self::indications::{Observer, Rekeying};
+use self::indications::Observer;
+use self::joins::Joins;
 use crate::client::CATALOGUE;
+use crate::wire::attributes::ADP_BLACKLIST_TABLE_COUNT;
 use crate::wire::{
     AdpJoinRequest, AdpLeaveRequest, AdpNetworkStartRequest, AdpPathDiscoveryRequest,
     LbpAssignAddressRequest, LbpKickRequest, Media, Message, MetricType, Wire,
@@ -36,7 +41,9 @@ struct Modem {
     /// Counts our own Initializes, and is held during each: a request would be "not allowed"
     /// then, which is also how a reset shows.
     restarts: RwLock<u32>,
-    rekeying: Rekeying,
+    /// Written during a scan and read by whatever transmits, since the modem is deaf while it scans.
+    scanning: RwLock<()>,
+    joins: Arc<Joins>,
 }
 
 /// Makes a `MeshModem` of the client, or closes it.
@@ -54,23 +61,28 @@ pub(crate) async fn open(
         }
     };
     info.max_payload = buffer.max_packet().saturating_sub(RawSocket::HEADERS);
-    info.capabilities =
-        Capabilities::REFUSE_BEFOREHAND | Capabilities::REKEY | Capabilities::ROUTE_B;
+    info.capabilities = Capabilities::REFUSE_BEFOREHAND
+        | Capabilities::KEY_PER_PEER
+        | Capabilities::REKEY
+        | Capabilities::ROUTE_B;
     let modem = Modem {
         client: Arc::new(client),
         setup: setup.clone(),
         eui64: info.eui64,
         restarts: RwLock::default(),
-        rekeying: Rekeying::default(),
+        scanning: RwLock::default(),
+        joins: Arc::default(),
     };
-    meshmodem_g3::driver::open(modem, Profile::new(info, CATALOGUE.clone(), setup), context).await
+    let mut profile = Profile::new(info, CATALOGUE.clone(), setup);
+    profile.discovers_before_sending = true;
+    meshmodem_g3::driver::open(modem, profile, context).await
 }
 
 async fn identify(client: &Client, setup: &Setup, context: &Context) -> Result<Info> {
     match client.check().await {
         // A stopped stack tells nothing, and has no counters that starting it could lose.
         Err(error) if error.kind() == ErrorKind::ModemReset => {
-            client.request(setup::initialize_request(setup)?).await?;
+            setup::start_stack(client, setup).await?;
         }
         outcome => outcome?,
     }
@@ -85,8 +97,10 @@ async fn identify(client: &Client, setup: &Setup, context: &Context) -> Result<I
 }
 
 impl Modem {
-    /// Runs a call that is too slow to hold a restart up. One that cuts it short is no reset.
+    /// Runs a call that transmits, after any scan. If our own Initialize interrupts the call, it
+    /// reports `NotJoined`, not `ModemReset`.
     async fn in_network<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let _hearing = self.scanning.read().await;
         let before = *self.restarts.read().await;
         match call.await {
             Err(error)
@@ -140,7 +154,11 @@ impl Registers for Modem {
 
 impl Backend for Modem {
     fn observe(&self, inbox: Inbox) -> Result<()> {
-        let mut observer = Observer::new(inbox, self.rekeying.clone());
+        let observer = Observer {
+            inbox,
+            joins: self.joins.clone(),
+            client: Arc::downgrade(&self.client),
+        };
         self.client
             .link
             .observe(move |notice| observer.notice(notice))
@@ -151,6 +169,7 @@ impl Backend for Modem {
     }
 
     async fn discover(&self, seconds: u8) -> Result<Vec<Network>> {
+        let _deaf = self.scanning.write().await;
         let beacons = self.when_free(|| self.client.discover(seconds)).await?;
         let networks = beacons.into_iter().map(|beacon| {
             let mut network = Network::new(beacon.pan_id, LinkQuality::from_lqi(beacon.lqi));
@@ -162,7 +181,7 @@ impl Backend for Modem {
         Ok(networks.collect())
     }
 
-    /// A Join would get no confirm then.
+    /// The firmware does not answer Join while it has an address, so check for one first.
     async fn has_joined_unasked(&self) -> Result<bool> {
         self.has_address().await
     }
@@ -176,10 +195,8 @@ impl Backend for Modem {
                 .first()
                 .map_or(Media::PLC, |&media| Media(media)),
         };
-        let confirm = self
-            .when_free(|| self.client.request(request.clone()))
-            .await?;
-        Ok(confirm.short_address)
+        self.set_context(network.pan_id).await?;
+        self.when_free(|| self.client.join(request.clone())).await
     }
 
     async fn leave(&self) -> Result<()> {
@@ -188,6 +205,7 @@ impl Backend for Modem {
 
     async fn start(&self, pan_id: PanId, keys: &GroupKeys) -> Result<Started> {
         self.install(keys).await?;
+        self.set_context(pan_id).await?;
         self.when_free(|| self.client.request(AdpNetworkStartRequest { pan_id }))
             .await?;
         Ok(Started::WithKnownKeys)
@@ -197,13 +215,53 @@ impl Backend for Modem {
         self.in_network(self.client.send(packet)).await
     }
 
+    async fn discover_route(&self, to: ShortAddress) -> Result<()> {
+        self.in_network(self.client.discover_route(to)).await
+    }
+
     async fn answer(&self, eui64: Eui64, grant: Option<&Member>) -> Result<()> {
         let short_address = grant.map_or(ShortAddress::BROADCAST, |member| member.address);
-        self.in_network(self.client.post(LbpAssignAddressRequest {
+        let request = LbpAssignAddressRequest {
             eui64,
             short_address,
-        }))
-        .await
+        };
+        let answer = async {
+            match grant.map(|member| member.psk.clone()) {
+                Some(psk) => {
+                    self.client
+                        .grant(request, psk, || self.joins.note_grant(eui64))
+                        .await
+                }
+                None => self.client.post(request).await,
+            }
+        };
+        self.in_network(answer).await
+    }
+
+    /// The stack blacklists a neighbour that misses one packet, and then ignores its route
+    /// requests for ten minutes, even after it has joined again.
+    async fn forget_neighbour(&self, address: ShortAddress) -> Result<()> {
+        self.joins.note_authenticated(address);
+        let _running = self.restarts.read().await;
+        if optional(self.client.read(ADP_BLACKLIST_TABLE_COUNT).await)? == Some(0) {
+            return Ok(());
+        }
+        let Some(Value::List(entries)) = optional(self.client.get(ADP_BLACKLIST_TABLE).await)?
+        else {
+            return Ok(());
+        };
+        let field = |entry: &Value, name| u16::try_from(entry.get(name)?.as_integer()?).ok();
+        let own = entries
+            .iter()
+            .find(|entry| field(entry, "address") == Some(address.0));
+        match own.and_then(|entry| field(entry, "index")) {
+            Some(index) => {
+                self.client
+                    .write(ADP_BLACKLIST_TABLE.at(index), Value::Absent)
+                    .await
+            }
+            None => Ok(()),
+        }
     }
 
     async fn kick(&self, member: &Member) -> Result<()> {
@@ -217,38 +275,36 @@ impl Backend for Modem {
     async fn rekey(&self, keys: &GroupKeys, members: &[Member]) -> Result<Vec<Eui64>> {
         let devices: Vec<_> = members
             .iter()
-            .map(|member| (member.eui64, member.address))
+            .map(|member| (member.eui64, member.address, Some(member.psk.clone())))
             .collect();
         // An interrupted change may have moved the modem on to the other slot.
         self.activate(keys).await?;
-        *self.rekeying.lock() = members.iter().map(|member| member.eui64).collect();
-        let missed = self
-            .client
-            .rekey(keys.standby.clone(), &devices, |_, _| {})
-            .await;
-        self.rekeying.lock().clear();
-        missed
+        let key = keys.standby.clone();
+        (self.client)
+            .rekey_devices(key, &devices, self.joins.settle(), |_, _| {})
+            .await
     }
 
     async fn discover_path(&self, to: ShortAddress) -> Result<Vec<(ShortAddress, Option<u8>)>> {
-        let trace = async {
-            let metric_type = MetricType(self.client.read(ADP_METRIC_TYPE).await?);
-            self.client
+        let client = self.client.clone();
+        // It runs to its end, so that the next one does not begin while the modem is still tracing.
+        let trace = detach(async move {
+            let metric_type = MetricType(client.read(ADP_METRIC_TYPE).await?);
+            client
                 .request(AdpPathDiscoveryRequest {
                     destination: to,
                     metric_type,
                 })
                 .await
-        };
+        });
         let hops = self.in_network(trace).await?.forward_hops.into_iter();
-        Ok(hops
-            .map(|hop| {
-                (
-                    hop.address,
-                    (!hop.metric_not_supported).then_some(hop.link_cost),
-                )
-            })
-            .collect())
+        let hops = hops.map(|hop| {
+            (
+                hop.address,
+                (!hop.metric_not_supported).then_some(hop.link_cost),
+            )
+        });
+        Ok(hops.collect())
     }
 
     async fn check(&self) -> Result<()> {

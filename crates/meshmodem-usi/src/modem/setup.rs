@@ -1,56 +1,91 @@
 //! Starting the stack, and giving it its address and keys.
 
 use meshmodem_core::config::Band as Configured;
-use meshmodem_core::driver::{GroupKeys, random};
+use meshmodem_core::driver::{GroupKeys, optional, random};
 use meshmodem_core::{Error, ErrorKind, Key, PanId, Result, ShortAddress, Value};
 use meshmodem_g3::attributes::{
-    ADP_ACTIVE_KEY_INDEX, EAP_GMK, EAP_PSK, MAC_EXTENDED_ADDRESS, MAC_PAN_ID, MAC_SHORT_ADDRESS,
+    ADP_ACTIVE_KEY_INDEX, ADP_CONTEXT_INFORMATION_TABLE, ADP_MAX_HOPS, ADP_MAX_JOIN_WAIT_TIME,
+    EAP_GMK, EAP_PSK, MAC_EXTENDED_ADDRESS, MAC_PAN_ID, MAC_SHORT_ADDRESS,
 };
 use meshmodem_g3::driver::{Restart, Setup};
 
 use super::Modem;
-use crate::wire::attributes::{LBP_PEER_IDENTITY, LBP_REKEY_GMK, MAC_BAND_INFORMATION};
+use crate::Client;
+use crate::wire::attributes::{
+    LBP_MESSAGE_TIMEOUT, LBP_PEER_IDENTITY, LBP_REKEY_GMK, MAC_BAND_INFORMATION, MAC_PLC_AVAILABLE,
+};
 use crate::wire::{AdpInitializeRequest, Band};
 
-/// The Initialize that `setup` calls for.
-pub(super) fn initialize_request(setup: &Setup) -> Result<AdpInitializeRequest> {
-    let band = match setup.band {
-        Configured::CenelecA => Band::CENELEC_A,
-        Configured::CenelecB => Band::CENELEC_B,
-        Configured::Fcc => Band::FCC,
-        Configured::Arib => Band::ARIB,
+/// The hop limit of Microchip's example applications.
+const MAX_HOPS: u8 = 10;
+/// Their join wait in seconds, which allows for a relay's route discovery.
+const JOIN_WAIT: u16 = 90;
+/// For how many seconds a coordinator waits for a joining device's next message, and ignores its
+/// new attempts. The default of 300 would outlast several of them.
+const MESSAGE_TIMEOUT: u16 = 60;
+
+/// The band's number in Initialize, its count of carriers in G.9903, and its name in the configuration.
+fn describe(band: Configured) -> Result<(Band, u8, &'static str)> {
+    Ok(match band {
+        Configured::CenelecA => (Band::CENELEC_A, 36, "cenelec-a"),
+        Configured::CenelecB => (Band::CENELEC_B, 16, "cenelec-b"),
+        Configured::Fcc => (Band::FCC, 72, "fcc"),
+        Configured::Arib => (Band::ARIB, 54, "arib"),
         _ => return Err(Error::unsupported("use this band")),
-    };
-    Ok(AdpInitializeRequest {
-        band,
-        coordinator: setup.coordinator,
     })
+}
+
+/// Sends Initialize, and gives the stack the limits of Microchip's example applications.
+///
+/// In a band that it was built without, one firmware does not answer, and another reports success
+/// with its power line switched off.
+pub(super) async fn start_stack(client: &Client, setup: &Setup) -> Result<()> {
+    let ((band, _, name), coordinator) = (describe(setup.band)?, setup.coordinator);
+    let initialize = async || match client
+        .request(AdpInitializeRequest { band, coordinator })
+        .await
+    {
+        Err(error) if error.kind() == ErrorKind::Timeout => match client.check().await {
+            Err(stopped) if stopped.kind() == ErrorKind::ModemReset => Ok(false),
+            _ => Err(error),
+        },
+        outcome => outcome.map(|_| true),
+    };
+    // A reset during the first attempt looks the same, so there is a second.
+    let remedy = if !(initialize().await? || initialize().await?) {
+        "set band to one that it was built with (the stock SAM D20 build has only fcc), or raise \
+         timeout if it needs more than the assumed 10 seconds to start"
+    } else if optional(client.read(MAC_PLC_AVAILABLE).await)? == Some(false) {
+        "set band to one that it was built with (the stock hybrid build has fcc and cenelec-a)"
+    } else {
+        optional(client.write(ADP_MAX_HOPS, MAX_HOPS).await)?;
+        let limit = if coordinator {
+            (LBP_MESSAGE_TIMEOUT, MESSAGE_TIMEOUT)
+        } else {
+            (ADP_MAX_JOIN_WAIT_TIME, JOIN_WAIT)
+        };
+        return optional(client.write(limit.0, limit.1).await).map(drop);
+    };
+    let message = format!("the firmware does not start in the band {name}: {remedy}");
+    Err(Error::new(ErrorKind::InvalidConfig, message))
 }
 
 impl Modem {
     pub(super) async fn set_up(&self, restart: Restart) -> Result<()> {
         let mut restarts = self.restarts.write().await;
-        let request = initialize_request(&self.setup)?;
-        if restart == Restart::IfNeeded {
-            match self.reuse(request.band).await {
-                Ok(true) => return Ok(()),
-                // Without a status it is the line that failed, and not the modem that disagreed.
-                Err(error) if error.status().is_none() && error.kind() != ErrorKind::Protocol => {
-                    return Err(error);
-                }
-                Ok(false) | Err(_) => {}
-            }
+        if restart == Restart::IfNeeded && optional(self.reuse().await)? == Some(true) {
+            return Ok(());
         }
         *restarts = restarts.wrapping_add(1);
-        self.client.request(request).await?;
+        start_stack(&self.client, &self.setup).await?;
         self.personalise().await
     }
 
     /// Takes over a stack that is idle in the right band. One in the other role refuses the keys.
-    async fn reuse(&self, band: Band) -> Result<bool> {
+    async fn reuse(&self) -> Result<bool> {
         let is_fit = self.client.read(MAC_PAN_ID).await? == PanId::BROADCAST
             && !self.has_address().await?
-            && self.band().await? == Some(band);
+            && self.is_in_band().await?;
         if is_fit {
             self.personalise().await?;
         }
@@ -61,11 +96,33 @@ impl Modem {
         Ok(self.client.read(MAC_SHORT_ADDRESS).await? != ShortAddress::BROADCAST)
     }
 
-    /// The first single octet of the band information. Assumed: it is numbered as in Initialize.
-    async fn band(&self) -> Result<Option<Band>> {
+    /// Assumed: the band information starts with the band as Initialize numbers it. Its count of
+    /// carriers must agree too, so that a wrong guess cannot keep a stack in another band.
+    async fn is_in_band(&self) -> Result<bool> {
+        let (band, carriers, _) = describe(self.setup.band)?;
         let information = self.client.read(MAC_BAND_INFORMATION).await?;
         let parameters = information.get("parameters").and_then(Value::as_bytes);
-        Ok(parameters.and_then(<[u8]>::first).map(|&band| Band(band)))
+        Ok(
+            matches!(parameters, Some(&[first, _, third, ..]) if (first, third) == (band.0, carriers)),
+        )
+    }
+
+    /// Microchip's example applications may compress addresses against context 0, which is the
+    /// link-local prefix and the PAN id. We learn to read that, but do not compress so, since other
+    /// vendors' modems lack the context.
+    pub(super) async fn set_context(&self, pan_id: PanId) -> Result<()> {
+        let entry = ADP_CONTEXT_INFORMATION_TABLE.at(0);
+        if optional(self.client.get(entry).await)? != Some(Value::Absent) {
+            return Ok(());
+        }
+        let prefix = std::net::Ipv6Addr::new(0xfe80, 0, 0, 0, pan_id.0, 0, 0, 0);
+        let context = Value::record([
+            ("valid_time", u16::MAX.into()),
+            ("compress", false.into()),
+            ("context_length", 80_u8.into()),
+            ("context", prefix.octets().to_vec().into()),
+        ]);
+        optional(self.client.write(entry, context).await).map(drop)
     }
 
     /// Writes the address, and replaces every key that the firmware comes with, since those are public.
