@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::keys;
-use crate::Result;
+use crate::{Eui64, Result};
 
 /// Keys that a driver reads. Opening a modem refuses any that no driver declares.
 ///
@@ -56,6 +56,11 @@ impl DriverOptions {
     /// A time in seconds.
     pub fn seconds(&self, key: &str) -> Result<Option<Duration>> {
         self.read(key, keys::seconds)
+    }
+
+    /// An EUI-64.
+    pub fn eui64(&self, key: &str) -> Result<Option<Eui64>> {
+        self.read(key, keys::eui64)
     }
 
     /// One of several words.
