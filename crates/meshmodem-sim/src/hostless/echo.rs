@@ -19,8 +19,11 @@ impl Echo {
     /// A key that `config` lacks is `unknown`, so that a scan finds the network all the same.
     pub(crate) fn new(config: &Config, unknown: Key) -> Self {
         let password = config.credentials.password.as_ref();
+        // The driver reports a value that is no EUI-64.
+        let named = config.options.eui64("coordinator").ok().flatten();
+        let eui64 = named.unwrap_or(EUI64);
         Self(Pan {
-            eui64: EUI64,
+            eui64,
             pan_id: config.pan_id.unwrap_or(PAN_ID),
             band: match config.band {
                 Some(config::Band::CenelecB) => Band::CenelecB,
@@ -34,7 +37,7 @@ impl Echo {
             psk: config.credentials.psk.clone().unwrap_or(unknown),
             identities: None,
             channel: config.channel.map_or(CHANNEL, |channel| Channel(channel.0)),
-            pairing_ids: vec![None, Some(PairingId::HAN_INIT), Some(EUI64.into())],
+            pairing_ids: vec![PairingId::HAN_INIT, eui64.into()],
             shortest_scan: Duration::ZERO,
         })
     }

@@ -26,7 +26,7 @@ pub(crate) struct Pan {
     pub(crate) identities: Option<(Vec<u8>, Vec<u8>)>,
     pub(crate) channel: Channel,
     /// The beacon requests that it answers on the radio.
-    pub(crate) pairing_ids: Vec<Option<PairingId>>,
+    pub(crate) pairing_ids: Vec<PairingId>,
     /// Its beacon comes too late for a scan that stays less long.
     pub(crate) shortest_scan: Duration,
     /// What PANA must prove.
@@ -40,11 +40,15 @@ pub(crate) struct Udp {
     pub(crate) payload: Vec<u8>,
 }
 
-/// What a coordinator does for its devices, besides answering pings.
+/// What a coordinator does for its devices.
 pub(crate) trait Service: Send + Sync {
     fn pan(&self) -> Pan;
 
     fn reply(&self, request: Udp, now: Duration) -> Option<Udp>;
+
+    fn answers_pings(&self) -> bool {
+        true
+    }
 
     /// What it multicasts when a device has joined.
     fn greeting(&self) -> Option<Udp> {

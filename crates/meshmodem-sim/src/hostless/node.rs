@@ -125,7 +125,9 @@ impl<N: Network> Firmware for Node<N> {
             Some(News::Datagram(datagram))
                 if [network.address(), ALL_NODES].contains(&datagram.destination) =>
             {
-                if let Some(echo) = datagram.echo(network.address()) {
+                if let Some(echo) = datagram.echo(network.address())
+                    && self.service.answers_pings()
+                {
                     network.send(cx, echo);
                 }
                 let Header::Udp { from, to } = datagram.header else {

@@ -22,6 +22,14 @@ pub(super) struct OnRadio {
     mailboxes: BTreeMap<Eui64, Vec<Body>>,
 }
 
+/// A session keeps its first key.
+const fn only_key(key: Key) -> GroupKey {
+    GroupKey {
+        key,
+        key_id: KeyId(1),
+    }
+}
+
 impl OnRadio {
     fn post(&mut self, cx: &mut Context<'_, Node<Self>>, client: Eui64, body: Body) {
         match self.mailboxes.get_mut(&client) {
@@ -80,10 +88,7 @@ impl Network for OnRadio {
                     Some(cx.env.random_key())
                 };
                 let key = key.filter(|_| secret == self.secret);
-                let granted = key.clone().map(|key| GroupKey {
-                    key,
-                    key_id: KeyId(1),
-                });
+                let granted = key.clone().map(only_key);
                 self.post(cx, sender, Body::Verdict(granted));
                 self.sessions.insert(sender, key?);
                 (!is_renewal).then_some(News::Joined)
@@ -104,6 +109,11 @@ impl Network for OnRadio {
             }
             Body::IntervalsWish(wish) => {
                 self.post(cx, sender, Body::IntervalsGrant(wish));
+                None
+            }
+            Body::KeyQuery => {
+                let key = only_key(self.sessions.get(&sender)?.clone());
+                self.post(cx, sender, Body::KeyAnswer(key));
                 None
             }
             Body::Terminate => self.sessions.remove(&sender).and(None),

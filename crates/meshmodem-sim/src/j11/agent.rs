@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use meshmodem_j11::wire::{
-    GroupKey, GroupKeyDistributionNotification, KeyId, PanaResult, ResultCode,
+    Block, GroupKey, GroupKeyDistributionNotification, KeyId, PanaResult, ResultCode,
 };
 use meshmodem_wire::{Eui64, Key, PanId};
 
 use super::exchange::Purpose;
 use super::settings::VALIDITY;
-use super::{Due, Module, Ram, require};
+use super::{Due, Module, Ram, assumed, require};
 use crate::engine::TimerId;
 use crate::radio::Body;
 
@@ -66,6 +66,7 @@ impl Module<'_, '_> {
         self.cx.cancel_timer(agent.and_then(|agent| agent.expiry));
         self.ram.settings.passwords.clear();
         (self.ram.settings.validity, self.ram.ota) = (VALIDITY, None);
+        self.await_session_end(Block::HAN);
     }
 
     /// Section 3.3.3.6.
@@ -137,7 +138,13 @@ impl Module<'_, '_> {
             .as_ref()
             .and_then(|key| key.key_id.0.checked_add(1));
         self.cx.cancel_timer(agent.expiry);
-        let lifetime = Duration::from_secs(self.ram.settings.validity.maximum.into());
+        let validity = self.ram.settings.validity;
+        let lifetime =
+            if validity.minimum == 0 && self.cx.contradicts(assumed::KEY_OUTLASTS_MINIMUM) {
+                assumed::SHORT_KEY_LIFETIME
+            } else {
+                Duration::from_secs(validity.maximum.into())
+            };
         let expiry = Some(self.after(lifetime, Due::KeyExpired));
         let key = GroupKey {
             key: self.cx.env.random_key(),
@@ -162,9 +169,13 @@ impl Module<'_, '_> {
             .ok_or(ResultCode::PANA_NOT_READY)
     }
 
-    /// Assumed: the key that replaces an expired one is distributed, with no report at the root.
+    /// Table 26. Assumed: the new key is distributed, with no report at the root.
     pub(super) fn replace_expired_key(&mut self) {
-        self.hand_out(true, false);
+        if self.cx.contradicts(assumed::EXPIRED_KEY_DISTRIBUTED) {
+            self.make_key();
+        } else {
+            self.hand_out(true, false);
+        }
     }
 
     fn hand_out(&mut self, is_due: bool, is_asked_for: bool) -> Option<()> {

@@ -80,6 +80,20 @@ impl Module<'_, '_> {
         });
     }
 
+    pub(super) fn report_key_update(&mut self, distribution_result: DistributionResult) {
+        self.notify(GroupKeyUpdateNotification {
+            distribution_result,
+        });
+    }
+
+    /// Gives each session a key that the other side does not have.
+    pub(super) fn spoil_keys(&mut self) {
+        let uplinks = self.ram.uplinks.values_mut();
+        for session in uplinks.filter_map(|uplink| uplink.session.as_mut()) {
+            (session.key.key, session.former_key) = (self.cx.env.random_key(), None);
+        }
+    }
+
     /// Begins to authenticate, for the first time or again, and says with whom.
     pub(super) fn authenticate(&mut self, block: Block) -> Result<Eui64, ResultCode> {
         let root = self.ram.uplink(block)?.root;
@@ -134,6 +148,7 @@ impl Module<'_, '_> {
     pub(super) fn log_out(&mut self, block: Block) -> Result<(), ResultCode> {
         self.send(self.ram.uplink(block)?.root, Body::Terminate);
         self.end_session(block);
+        self.await_session_end(block);
         Ok(())
     }
 
@@ -180,11 +195,15 @@ impl Module<'_, '_> {
                 self.report_change(ConnectionChange::PANA_DISCONNECTED, root, rssi);
             }
             Body::NewKey(key) => {
-                self.ram.take_key(key);
                 self.send(root, Body::KeyTaken);
-                self.notify(GroupKeyUpdateNotification {
-                    distribution_result: DistributionResult::COMPLETED,
-                });
+                if std::mem::take(&mut self.lasting.is_key_update_doomed) {
+                    // Table 31.
+                    let wait = Duration::from_secs(self.ram.settings.key_wait.into());
+                    self.after(wait, Due::KeyUpdateFailed);
+                } else {
+                    self.ram.take_key(key);
+                    self.report_key_update(DistributionResult::COMPLETED);
+                }
             }
             Body::KeyAnswer(key) if self.finish(root, Purpose::KeyQuery) => {
                 let group_key = self.ram.take_key(key.clone()).then_some(key);

@@ -2,7 +2,7 @@
 
 use std::net::Ipv6Addr;
 
-use meshmodem_j11::wire::{Block, Channel, EdValue, OtaResult};
+use meshmodem_j11::wire::{Block, Channel, EdValue, OtaResult, ReceptionFailure};
 
 use super::{J11, Module};
 use crate::engine::Context;
@@ -24,6 +24,13 @@ pub enum Event {
     UpdateBegins(Ipv6Addr),
     /// That update ends. One that succeeds raises the firmware's revision.
     UpdateEnds(OtaResult),
+    /// The module's key stops matching that of its coordinator or meter, until it gets that again.
+    KeyMismatch,
+    /// The next group key that is handed to this device does not come into use, which the module
+    /// reports after its waiting time.
+    FailNextKeyUpdate,
+    /// The module drops a packet that claims this source, and reports this reason.
+    BadPacket(Ipv6Addr, ReceptionFailure),
 }
 
 /// A test's hold on a J11.
@@ -62,6 +69,9 @@ impl Module<'_, '_> {
             }
             Event::UpdateBegins(server) => self.begin_update(server),
             Event::UpdateEnds(result) => self.end_update(result),
+            Event::KeyMismatch => self.spoil_keys(),
+            Event::FailNextKeyUpdate => self.lasting.is_key_update_doomed = true,
+            Event::BadPacket(source, reason) => self.report_loss(reason, source, &[0], 0),
         }
     }
 }

@@ -20,21 +20,21 @@ mod scan;
 mod serial;
 mod settings;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 pub use controls::{Controls, Event};
 #[doc(no_inline)]
 pub use meshmodem_j11::wire;
 use meshmodem_j11::wire::{
-    ActiveScanRequest, Block, Id, Message, Response, ResultCode, StartupCompletionNotification,
-    WakeUpNotification, Wire,
+    ActiveScanRequest, Block, DistributionResult, Id, Message, Response, ResultCode,
+    StartupCompletionNotification, WakeUpNotification, Wire,
 };
 use meshmodem_wire::{Eui64, Packet, Request};
 
-use crate::ModemOptions;
 use crate::engine::{Context, Firmware, Medium, Start, TimerId};
 use crate::radio::{Happening, RADIO};
+use crate::{Assumption, ModemOptions};
 
 /// Assumed: the document gives no time for starting, nor for waking.
 const START_UP: Duration = Duration::from_millis(200);
@@ -52,6 +52,8 @@ struct Lasting {
     updates: u32,
     /// How many of the next PANA renewals fail.
     doomed_renewals: u32,
+    /// Whether the next group key that is handed to it fails to come into use.
+    is_key_update_doomed: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -78,6 +80,8 @@ struct Ram {
     root: Option<agent::Root>,
     /// The networks that it has joined.
     uplinks: BTreeMap<Block, client::Uplink>,
+    /// The blocks whose session the host has ended, but whose status does not show that yet.
+    ending: BTreeSet<Block>,
     /// Those that have joined it.
     devices: BTreeMap<Eui64, devices::Device>,
     /// The end of the initial connection mode, while that is on.
@@ -106,7 +110,9 @@ enum Due {
     Unauthenticated(Eui64),
     Retransmit(Eui64, exchange::Purpose),
     Renew(Block),
+    SessionEnded(Block),
     KeyExpired,
+    KeyUpdateFailed,
     QueueExpired(Eui64),
     PingOver,
 }
@@ -188,7 +194,8 @@ impl Firmware for J11 {
             Phase::Running => module.read(bytes),
             Phase::DeepSleep => {
                 module.ram.phase = Phase::Waking;
-                module.after(WAKING, Due::Awake);
+                let time = module.time_unless(assumed::PROMPT_WAKING, WAKING, assumed::SLOW_START);
+                module.after(time, Due::Awake);
             }
             Phase::Starting | Phase::Waking | Phase::Rewrite => {}
         });
@@ -209,7 +216,22 @@ impl Module<'_, '_> {
     fn restart(&mut self) {
         self.cx.clear();
         *self.ram = Ram::default();
-        self.after(START_UP, Due::Started);
+        let time = self.time_unless(assumed::PROMPT_START, START_UP, assumed::SLOW_START);
+        self.after(time, Due::Started);
+    }
+
+    /// The usual time, unless the assumption is contradicted.
+    fn time_unless(
+        &mut self,
+        assumption: Assumption,
+        usual: Duration,
+        other: Duration,
+    ) -> Duration {
+        if self.cx.contradicts(assumption) {
+            other
+        } else {
+            usual
+        }
     }
 
     fn after(&mut self, delay: Duration, due: Due) -> TimerId {
@@ -245,7 +267,9 @@ impl Module<'_, '_> {
             Due::Unauthenticated(address) => self.expire_device(address),
             Due::Retransmit(peer, purpose) => self.retransmit(peer, purpose),
             Due::Renew(block) => self.renew_unasked(block),
+            Due::SessionEnded(block) => _ = self.ram.ending.remove(&block),
             Due::KeyExpired => self.replace_expired_key(),
+            Due::KeyUpdateFailed => self.report_key_update(DistributionResult::FAILED),
             Due::QueueExpired(address) => self.expire_queue(address),
             Due::PingOver => self.end_ping(),
         }

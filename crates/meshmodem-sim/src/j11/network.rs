@@ -13,7 +13,7 @@ use meshmodem_wire::PanId;
 use super::agent::Root;
 use super::client::Uplink;
 use super::settings::in_range;
-use super::{Due, Module, Ram, Served, require, success};
+use super::{Due, Module, Ram, Served, assumed, require, success};
 use crate::radio::{Body, Frame, Offer, Presence};
 
 const CONNECTING: Duration = Duration::from_millis(100);
@@ -29,8 +29,8 @@ impl Ram {
             .map(|uplink| uplink.session.is_some());
         match root.map(|root| root.agent.is_some()).or(uplink) {
             None => BlockStatus::NOT_YET_STARTED,
-            Some(false) => BlockStatus::OPERATING,
-            Some(true) => BlockStatus::AUTHENTICATION,
+            Some(false) if !self.ending.contains(&block) => BlockStatus::OPERATING,
+            Some(_) => BlockStatus::AUTHENTICATION,
         }
     }
 
@@ -61,20 +61,21 @@ impl Module<'_, '_> {
     }
 
     fn offer(&mut self) -> Option<Offer> {
+        let delay = self.time_unless(assumed::PROMPT_BEACON, Duration::ZERO, assumed::SLOW_BEACON);
         let ram = &*self.ram;
         let root = match ram.root {
             Some(_) => self.cx.eui64(),
             None => ram.relaying()?.root,
         };
-        // Appendix A.1 collects the PAN ids in use with a request that has no pairing id.
-        let mut pairing_ids = vec![None, Some(root.into())];
-        pairing_ids.extend(ram.initial_mode.map(|_| Some(PairingId::HAN_INIT)));
+        // Appendix B.1.1.
+        let mut pairing_ids = vec![root.into()];
+        pairing_ids.extend(ram.initial_mode.map(|_| PairingId::HAN_INIT));
         let sleepers: Vec<_> = ram.sleepers().map(|sleeper| sleeper.mac_address).collect();
         Some(Offer {
             pan_id: ram.pan_id(Block::HAN)?,
             root,
             pairing_ids,
-            delay: Duration::ZERO,
+            delay,
             han_sleep: ram.settings.basic().han_sleep,
             only: ram.is_full().then(|| ram.devices.keys().copied().collect()),
             only_sleepers: Some(sleepers).filter(|sleepers| sleepers.len() >= MAX_SLEEP_DEVICES),
@@ -179,6 +180,13 @@ impl Module<'_, '_> {
                 access_point,
             })
         }));
+    }
+
+    /// The host has ended the block's PANA, to which the module responds before any peer answers.
+    pub(super) fn await_session_end(&mut self, block: Block) {
+        if self.cx.contradicts(assumed::PROMPT_SESSION_END) && self.ram.ending.insert(block) {
+            self.after(assumed::SLOW_SESSION_END, Due::SessionEnded(block));
+        }
     }
 
     pub(super) fn stop_han(&mut self) {

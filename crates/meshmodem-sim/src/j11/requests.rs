@@ -7,7 +7,7 @@ use meshmodem_j11::wire::{
 };
 
 use super::settings::retransmissions;
-use super::{Module, Phase, Served, done, require, success};
+use super::{Module, Phase, Served, assumed, done, require, success};
 
 impl Module<'_, '_> {
     pub(super) fn serve(&mut self, request: Message) -> Served {
@@ -41,6 +41,8 @@ impl Module<'_, '_> {
             M::EdScanRequest(it) => self.scan_energy(it.scan_channels),
             M::GetVersionRequest(it) => done(it, self.version()),
             M::TransitionToRewriteModeRequest(it) => {
+                // Only the boot program writes to flash, and this is the way to it.
+                self.cx.count_flash_write();
                 self.ram.phase = Phase::Rewrite;
                 done(it, ())
             }
@@ -52,6 +54,13 @@ impl Module<'_, '_> {
                 done(it, initial.unwrap_or(AcceptanceMode::NORMAL))
             }
             M::GetGroupKeyRequest(it) => done(it, self.ram.shown_key(Block::HAN)),
+            M::GetHanPasswordsRequest(_)
+                if settings.is_root()
+                    && settings.passwords.is_empty()
+                    && self.cx.contradicts(assumed::EMPTY_PASSWORD_LIST) =>
+            {
+                Err(ResultCode::PANA_NOT_READY)
+            }
             M::GetHanPasswordsRequest(it) => done(it, settings.get_passwords()?),
             M::GetSleepIntervalsRequest(it) => done(it, self.sleep_devices()),
             M::GetInitiationRetransmissionsRequest(it) => {

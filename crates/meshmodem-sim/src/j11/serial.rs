@@ -9,7 +9,7 @@ use meshmodem_j11::wire::{
 };
 use meshmodem_wire::{Declaration, Declared, Direction, MessageSet, Packet, Unknown};
 
-use super::{Due, Module, Phase, require};
+use super::{Due, Module, Phase, assumed, require};
 use crate::engine::TimerId;
 
 const UNIQUE_CODE: [u8; 4] = [0xd0, 0xea, 0x83, 0xfc];
@@ -140,7 +140,10 @@ impl Module<'_, '_> {
             require(is_free, ResultCode::BUSY).and_then(|()| self.ram.check_executable(id));
         match checked.and_then(|()| decode(frame)) {
             Err(result) => self.refuse(Some(id), result),
-            Ok(_) if id == RESET => self.restart(),
+            Ok(_) if id == RESET => {
+                self.cx.count_restart();
+                self.restart();
+            }
             Ok(packet)
                 if packet.get::<TransmitDataRequest>().is_some() && self.cx.forgets_data() => {}
             Ok(packet) => {
@@ -178,14 +181,16 @@ impl Module<'_, '_> {
     /// A response with nothing but its result, under the code that the notes to Table 33 give it.
     fn refuse(&mut self, request: Option<Id>, result: ResultCode) {
         // Assumed: a reset, which has no response of its own, is refused as if its code were unreadable.
-        self.reply(match request.filter(|id| *id != RESET) {
-            None => InvalidHeaderResponse { result }.into(),
-            Some(id) if declaration(id).is_none() => InvalidCommandResponse { result }.into(),
-            Some(id) => Message::Unknown(Unknown {
-                from: Direction::Modem,
-                id: id.response(),
-                payload: vec![result.0],
-            }),
-        });
+        let (id, is_general) = match request.filter(|id| *id != RESET) {
+            None => (InvalidHeaderResponse::DECLARATION.id, true),
+            Some(id) if declaration(id).is_none() => (InvalidCommandResponse::DECLARATION.id, true),
+            Some(id) => (id.response(), false),
+        };
+        let is_empty = is_general && self.cx.contradicts(assumed::ERROR_RESPONSE_RESULT);
+        self.reply(Message::Unknown(Unknown {
+            from: Direction::Modem,
+            id,
+            payload: if is_empty { Vec::new() } else { vec![result.0] },
+        }));
     }
 }

@@ -18,6 +18,7 @@ pub struct MeterOptions {
     pub(super) password: Vec<u8>,
     pub(super) channel: Channel,
     pub(super) shortest_scan: Duration,
+    pub(super) answers_pings: bool,
     pub(super) refused: BTreeSet<u8>,
     pub(super) no_data: BTreeSet<u8>,
     pub(super) power_w: i32,
@@ -39,6 +40,7 @@ impl MeterOptions {
             password: bytes(read.route_b_password),
             channel: Channel(9),
             shortest_scan: Duration::ZERO,
+            answers_pings: true,
             refused: BTreeSet::new(),
             no_data: BTreeSet::new(),
             power_w: 500,
@@ -57,6 +59,12 @@ impl MeterOptions {
     /// A radio scan that stays on its channel for less than this misses it.
     pub const fn shortest_scan(mut self, time: Duration) -> Self {
         self.shortest_scan = time;
+        self
+    }
+
+    /// It answers no ping, on either medium. Whether real meters do is not known.
+    pub const fn ignore_pings(mut self) -> Self {
+        self.answers_pings = false;
         self
     }
 
@@ -121,6 +129,7 @@ impl fmt::Debug for MeterOptions {
         f.debug_struct("MeterOptions")
             .field("channel", &self.channel)
             .field("shortest_scan", &self.shortest_scan)
+            .field("answers_pings", &self.answers_pings)
             .field("refused", &self.refused)
             .field("no_data", &self.no_data)
             .field("power_w", &self.power_w)

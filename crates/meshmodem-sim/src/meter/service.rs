@@ -38,7 +38,7 @@ impl Service for Mutex<State> {
             channel: Channel(options.channel.0),
             pairing_ids: id
                 .last_chunk()
-                .map(|end| Some(PairingId(*end)))
+                .map(|end| PairingId(*end))
                 .into_iter()
                 .collect(),
             shortest_scan: options.shortest_scan,
@@ -50,6 +50,10 @@ impl Service for Mutex<State> {
         (request.to == PORT)
             .then(|| self.lock().answer(&request.payload, now))?
             .map(echonet)
+    }
+
+    fn answers_pings(&self) -> bool {
+        self.lock().options.answers_pings
     }
 
     fn greeting(&self) -> Option<Udp> {

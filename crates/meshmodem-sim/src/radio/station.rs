@@ -27,8 +27,8 @@ pub(crate) struct Offer {
     pub(crate) pan_id: PanId,
     /// The PAN coordinator, which is another station if this one is a relay.
     pub(crate) root: Eui64,
-    /// The requests that it answers. `None` is one without a pairing id.
-    pub(crate) pairing_ids: Vec<Option<PairingId>>,
+    /// It answers only a request that has one of these (section 3.2.3.4).
+    pub(crate) pairing_ids: Vec<PairingId>,
     /// Its beacon comes too late for a scan that stays less long.
     pub(crate) delay: Duration,
     pub(crate) han_sleep: bool,
@@ -170,8 +170,8 @@ impl Station<'_> {
                     pan_id: offer.pan_id,
                     rssi: rssi(quality, state.presence.power),
                 };
-                (offer.pairing_ids.contains(&pairing_id) && offer.delay <= patience)
-                    .then_some((node, beacon, offer))
+                let is_named = pairing_id.is_some_and(|id| offer.pairing_ids.contains(&id));
+                (is_named && offer.delay <= patience).then_some((node, beacon, offer))
             });
         let mut answers: Vec<_> = answers.collect();
         answers.retain(|answer| !self.env.strikes(answer.0, Fault::Loss));

@@ -302,3 +302,47 @@ async fn strangers_fill_the_list_but_never_authenticate() {
     root.ok(0x006a, list.get(6..22).unwrap()).await;
     device.apply(&root, PASSWORD).await;
 }
+
+/// Section 3.2.3.4 and appendix B.1.1.
+#[tokio::test(start_paused = true)]
+async fn only_a_scan_with_a_matching_pairing_id_is_answered() {
+    let simulator = Simulator::start();
+    let mut root = Host::root(&simulator, "01 00").await;
+    let mut device = Host::set_up(&simulator, "03 00").await;
+    let (found, none) = (&*format!("00 09 01 {} 1234 {RSSI}", root.mac), "01 09");
+    for (mode, to_han_init) in [(None, found), (Some("02"), none)] {
+        if let Some(mode) = mode {
+            root.ok(0x0025, mode).await;
+        }
+        for (id, report) in [
+            (format!("00 {}", root.mac), none),
+            (format!("01 {}", device.mac), none),
+            (format!("01 {}", root.mac), found),
+            (format!("01 {HAN_INIT}"), to_han_init),
+        ] {
+            device.ok(0x0051, &format!("06 00000200 {id}")).await;
+            device.expect(0x4051, report).await;
+        }
+    }
+}
+
+/// Tables 26 and 31, and section 3.3.4.4.
+#[tokio::test(start_paused = true)]
+async fn the_key_changes_after_thirty_days_and_its_update_can_fail() {
+    let simulator = Simulator::start();
+    let (mut root, mut device) = pair(&simulator).await;
+    let key = "??".repeat(16);
+    // Off the hour at which sessions are renewed, since a renewal brings the key too.
+    sleep(Duration::from_secs(2 * 3600)).await;
+    device.cause(Event::FailNextKeyUpdate);
+    let start = Instant::now();
+    root.ok(0x0029, "").await;
+    device.expect(0x6029, "57").await;
+    assert_eq!(start.elapsed().as_secs(), 300);
+    device.ask(0x0028, "", &format!("01 {key} 01")).await;
+
+    sleep(Duration::from_secs(30 * 24 * 3600 - 400)).await;
+    root.ask(0x0028, "", &format!("01 {key} 02")).await;
+    device.expect(0x6029, "01").await;
+    device.ask(0x0028, "", &format!("01 {key} 03")).await;
+}
