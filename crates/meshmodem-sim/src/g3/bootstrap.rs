@@ -58,6 +58,8 @@ pub(crate) enum Command {
         psk: Key,
     },
     ActivateKey(KeySlot),
+    /// Forget a key, unless the device sends with it.
+    RemoveKey(KeySlot),
 }
 
 /// A join under way, as the device keeps it.
@@ -445,6 +447,14 @@ impl Station<'_> {
                 ref psk,
             } => {
                 return self.other(device).take_key(slot, Some(key.clone()), psk);
+            }
+            Command::RemoveKey(slot) => {
+                let mut device = self.other(device);
+                if device.settings().active_key == slot {
+                    return false;
+                }
+                device.set_key(slot, None);
+                device.tell(Happening::KeyRemoved(slot));
             }
             Command::ActivateKey(slot) => {
                 let mut device = self.other(device);

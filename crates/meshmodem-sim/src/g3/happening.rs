@@ -22,6 +22,8 @@ pub(crate) enum Happening {
     KeyInstalled(KeySlot),
     /// The coordinator has made this device send with that key, on joining or later.
     KeyActivated(KeySlot),
+    /// The coordinator has made this device forget that key.
+    KeyRemoved(KeySlot),
 
     /// A device asks this coordinator to join. Call `admit` or `refuse`, at any time or never.
     JoinRequest(Eui64),
