@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use meshmodem::sim::{self, MeterOptions};
-use meshmodem::{Config, ErrorKind, Role};
+use meshmodem::{Config, ErrorKind, Event, Role};
 use meshmodem_meter::{Decimal, Meter, Reading};
-use meshmodem_tests::{Bench, Node, Station, each_model, soon};
-use tokio::time::{Instant, sleep};
+use meshmodem_tests::{Bench, Node, Station, each_model, soon, wait_for};
+use tokio::time::{Instant, sleep, timeout};
 
 const ID: &str = "00112233445566778899AABBCCDDEEFF";
 const PASSWORD: &str = "0123456789AB";
@@ -27,6 +27,7 @@ each_model!([j11 cpx3 usi]:
     a_day_that_the_meter_lacks_is_refused,
     a_wrong_password_fails_authentication,
     reading_goes_on_after_the_meter_moves_to_another_channel,
+    a_meter_that_ignores_pings_is_left_only_once_it_ignores_requests,
 );
 
 fn usual() -> MeterOptions {
@@ -53,6 +54,13 @@ impl House {
             station,
             _bench: bench,
         }
+    }
+
+    /// For counting requests, since a G3 modem counts a ping among its datagrams.
+    fn without_keepalive(model: &str) -> Self {
+        let mut house = Self::new(model, usual());
+        house.station.config.keepalive = Duration::ZERO;
+        house
     }
 
     async fn connect(&self) -> Node {
@@ -128,7 +136,7 @@ async fn the_values_are_the_meters_own(model: &str) {
 }
 
 async fn a_reading_is_one_request_once_the_unit_is_known(model: &str) {
-    let house = House::new(model, usual());
+    let house = House::without_keepalive(model);
     let node = house.connect().await;
     let mut meter = reader(&node).await;
     for requests in [2, 3, 4] {
@@ -138,7 +146,7 @@ async fn a_reading_is_one_request_once_the_unit_is_known(model: &str) {
 }
 
 async fn lost_replies_are_asked_for_again(model: &str) {
-    let house = House::new(model, usual());
+    let house = House::without_keepalive(model);
     house.meter.lose_replies(3);
     house.assert_measures(&house.read().await);
     assert_eq!(house.station.sim.stats().datagrams_confirmed, 3 + 2);
@@ -253,6 +261,21 @@ async fn reading_goes_on_after_the_meter_moves_to_another_channel(model: &str) {
     let node = house.connect().await;
     let mut meter = reader(&node).await;
     meter.read().await.unwrap();
+    reads_again_after_a_move(&house, &mut meter).await;
+}
+
+async fn a_meter_that_ignores_pings_is_left_only_once_it_ignores_requests(model: &str) {
+    let house = House::new(model, usual().ignore_pings());
+    let node = house.connect().await;
+    let (mut meter, mut events) = (reader(&node).await, node.events());
+    let left = wait_for(&mut events, |event| matches!(event, Event::Left(_)));
+    let idle = timeout(HALF_HOUR + HALF_HOUR / 2, left).await;
+    assert!(idle.is_err(), "{idle:?}");
+    meter.read().await.unwrap();
+    reads_again_after_a_move(&house, &mut meter).await;
+}
+
+async fn reads_again_after_a_move(house: &House, meter: &mut Meter) {
     house.meter.set_channel(meshmodem::Channel(15));
     let deadline = Instant::now() + house.station.config.keepalive + Duration::from_secs(300);
     let reading = loop {
