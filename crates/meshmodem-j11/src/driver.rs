@@ -13,8 +13,9 @@ use crate::wire::{GetVersionRequest, Wire, attributes};
 
 /// The driver for `j11:` URLs.
 ///
-/// Its own keys are `sleep`, which makes a device a sleeping one and lets a router or coordinator
-/// serve such devices, and `poll_interval`, the seconds between a sleeping device's polls.
+/// Its own keys are `coordinator`, the EUI-64 of the only coordinator that a device or router asks
+/// for; `sleep`, which makes a device a sleeping one and lets a router or coordinator serve such
+/// devices; and `poll_interval`, the seconds between a sleeping device's polls.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct J11;

@@ -24,7 +24,7 @@ macro_rules! vendors {
 vendors! {
     "cpx3" => meshmodem_cpx3::Cpx3, ["firmware", "download_baud", "layout", "nodes"];
     "plcsuite" => meshmodem_plcsuite::PlcSuite, ["tone_mask", "tx_level"];
-    "j11" => meshmodem_j11::J11, ["sleep", "poll_interval"];
+    "j11" => meshmodem_j11::J11, ["coordinator", "sleep", "poll_interval"];
     "usi" => meshmodem_usi::Usi, ["serial_buffer"];
 }
 

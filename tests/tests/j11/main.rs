@@ -2,8 +2,10 @@
 #![cfg(feature = "j11")]
 
 mod admission;
+mod assumptions;
 mod attributes;
 mod data;
+mod keys;
 mod opening;
 mod pairing;
 mod procedures;
@@ -13,6 +15,7 @@ mod sleeping;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use meshmodem::j11::Client;
 use meshmodem::sim::j11::Event as Happening;
 use meshmodem::{Config, ErrorKind, Event, Events, Result, Role, Value};
@@ -21,6 +24,7 @@ use meshmodem_tests::{Bench, Node, Station, soon, wait_for};
 const J11: &str = "j11";
 const SECOND: Duration = Duration::from_secs(1);
 const MINUTE: Duration = Duration::from_secs(60);
+const HOUR: Duration = Duration::from_secs(3600);
 const RESET: &str = "Reset Hardware.request";
 
 fn client(node: &Node) -> Arc<Client> {
@@ -44,6 +48,19 @@ async fn get(node: &Node, name: &str) -> Value {
 
 async fn sees(events: &mut Events, expected: Event) {
     wait_for(events, |event| *event == expected).await;
+}
+
+/// The events that have come so far.
+fn drain(events: &mut Events) -> Vec<Event> {
+    std::iter::from_fn(|| tokio::task::unconstrained(events.recv()).now_or_never()?).collect()
+}
+
+/// Nothing has happened but what the module says in its own terms.
+#[track_caller]
+fn assert_undisturbed(events: &mut Events) {
+    for event in drain(events) {
+        assert!(matches!(event, Event::Vendor(_)), "{event}");
+    }
 }
 
 fn cause(node: &Node, happening: Happening) {

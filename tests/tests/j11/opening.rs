@@ -150,6 +150,10 @@ async fn a_configuration_that_cannot_work_is_refused_before_anything_is_sent() {
         it.peers = (0..18).map(|id| Peer::new(Eui64::from(id))).collect();
     })
     .await;
+    refuses(InvalidConfig, "coordinator: ", |it| {
+        it.options.set("coordinator", "00:1d:12:91");
+    })
+    .await;
     refuses(InvalidConfig, "poll_interval", |it| {
         it.options = Config::new("j11+sim:?poll_interval=300").unwrap().options;
     })

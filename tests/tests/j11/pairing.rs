@@ -51,7 +51,7 @@ async fn a_paired_device_returns_after_initial_mode_with_one_short_scan() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_device_that_has_lost_its_state_returns_by_pan_id_or_when_admitted_again() {
+async fn a_device_that_has_lost_its_state_returns_when_admitted_again() {
     let bench = Bench::start();
     let pair = bench.pair(J11).await;
     let mut device = pair.device.station.clone();
@@ -59,14 +59,77 @@ async fn a_device_that_has_lost_its_state_returns_by_pan_id_or_when_admitted_aga
     sleep(4 * MINUTE).await;
 
     device.store = MemoryStore::default();
-    connected(&device).await.close().await.unwrap();
-
-    (device.store, device.config.pan_id) = (MemoryStore::default(), None);
     let node = device.open().await;
-    assert_eq!(kind(soon(node.connect()).await), ErrorKind::NoNetwork);
+    device.sim.take_requests();
+    assert_eq!(
+        node.discover(Scan::new(Effort::Thorough)).await.unwrap(),
+        []
+    );
+    assert_eq!(count(&device, SCAN), 1);
+    let error = soon(node.connect()).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NoNetwork);
+    assert!(error.to_string().contains("set coordinator"), "{error}");
     let peer = meshmodem::Peer::new(device.sim.eui64());
     pair.coordinator.admit(peer).await.unwrap();
     soon(node.connect()).await.unwrap();
+}
+
+fn name_coordinator(station: &mut Station, coordinator: &Station) {
+    set_options(station, &format!("coordinator={}", coordinator.sim.eui64()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_named_coordinator_is_joined_in_normal_connection_mode_also_through_a_router() {
+    let bench = Bench::start();
+    let [coordinator, mut router, mut device] = chain(&bench);
+    let root = connected(&coordinator).await;
+    let mut members: Vec<Node> = Vec::new();
+    for station in [&mut router, &mut device] {
+        sleep(SECOND).await;
+        for node in members.iter().chain([&root]) {
+            let normal = node.set("acceptanceMode".into(), Value::Integer(2));
+            normal.await.unwrap();
+        }
+        (station.config.channel, station.config.pan_id) = (None, None);
+        name_coordinator(station, &coordinator);
+        let node = connected(station).await;
+        assert_eq!(count(station, "Initiate HAN Operation.request"), 1);
+        node.reaches(&root).await;
+        members.push(node);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_named_coordinator_is_the_only_one_that_is_asked() {
+    let bench = Bench::start();
+    let (former, mut device) = bench.stations(J11, J11);
+    let pair = Pair::join(&former, &device).await;
+    soon(pair.device.leave()).await.unwrap();
+    let found = pair.device.discover(Scan::default()).await.unwrap();
+    pair.device.close().await.unwrap();
+
+    // Both have the same PAN id and channel, and both expect the device.
+    let mut named = bench.add(J11, Role::Coordinator);
+    named.list(&device);
+    name_coordinator(&mut device, &named);
+    let node = device.open().await;
+    assert_eq!(kind(soon(node.join(&found[0])).await), ErrorKind::NoNetwork);
+    let error = soon(node.connect()).await.unwrap_err();
+    let address = named.sim.eui64().to_string();
+    assert!(error.to_string().contains(&address), "{error}");
+    let named = connected(&named).await;
+    let network = soon(node.connect()).await.unwrap();
+    assert_eq!(network.coordinator, named.membership().address);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_network_of_a_lone_emulated_device_has_the_named_coordinator() {
+    let text = "modem = 'j11+sim:'\ncoordinator = '00:1d:12:91:00:00:00:01'\n\
+                [credentials]\npassword = '0123456789ABCDEF'";
+    let opener = meshmodem::Opener::new().store(MemoryStore::default());
+    let modem = opener.open(&Config::parse(text).unwrap()).await.unwrap();
+    let network = soon(modem.connect()).await.unwrap();
+    assert_eq!(network.coordinator.to_string(), "fe80::21d:1291:0:1");
 }
 
 #[tokio::test(start_paused = true)]

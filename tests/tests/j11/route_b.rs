@@ -14,7 +14,7 @@ const ID: &str = "00112233445566778899AABBCCDDEEFF";
 const PASSWORD: &str = "0123456789AB";
 const ECHONET: u16 = 3610;
 
-fn household(bench: &Bench, adjust: fn(MeterOptions) -> MeterOptions) -> (Meter, Station) {
+pub fn household(bench: &Bench, adjust: fn(MeterOptions) -> MeterOptions) -> (Meter, Station) {
     let meter = (bench.simulator).add_meter(&adjust(MeterOptions::new(ID, PASSWORD).unwrap()));
     let mut station = bench.add(J11, Role::Device);
     let config = &mut station.config;
@@ -25,7 +25,7 @@ fn household(bench: &Bench, adjust: fn(MeterOptions) -> MeterOptions) -> (Meter,
 }
 
 /// Asks for property E7, the power.
-async fn reads_500_watts(node: &Node) {
+pub async fn reads_500_watts(node: &Node) {
     let socket = node.bind(ECHONET).await.unwrap();
     let request = [0x10, 0x81, 0, 7, 5, 0xff, 1, 2, 0x88, 1, 0x62, 1, 0xe7, 0];
     socket
@@ -168,6 +168,8 @@ async fn recovery_outlasts_a_failed_renewal_and_a_change_of_channel() {
         wait_for(&mut events, |event| matches!(event, Event::Joined(_))).await;
         reads_500_watts(&node).await;
     };
+    // The meter shows meanwhile that it answers pings, by which an idle device later misses it.
+    sleep(SECOND).await;
     cause(&node, Happening::FailNextRenewal);
     cause(&node, Happening::Renew);
     returns().await;
@@ -217,4 +219,14 @@ async fn dual_mode_runs_a_han_beside_the_meter() {
 
     soon(node.leave()).await.unwrap();
     assert_eq!(client.devices().await.unwrap(), []);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_meter_that_is_not_found_points_to_the_route_b_id() {
+    let bench = Bench::start();
+    let (_meter, mut station) = household(&bench, |meter| meter);
+    station.config.credentials.route_b_id = "0".repeat(32).parse().ok();
+    let error = soon(station.open().await.connect()).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NoNetwork);
+    assert!(error.to_string().contains("route_b_id"), "{error}");
 }

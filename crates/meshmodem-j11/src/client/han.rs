@@ -93,7 +93,7 @@ impl Client {
     pub async fn disconnect(&self, mac_address: Eui64) -> Result<()> {
         let mut news = self.subscribe();
         self.request(DisconnectHanRequest { mac_address }).await?;
-        // Section 3.3.3.12 does not say which of its two responses comes first.
+        // The second response follows once the session has ended (section 3.3.3.12).
         let limit = DeleteDeviceRequest { mac_address }.timeout() + timeouts::GROUP_KEY;
         let any = |_: &DeleteDeviceResponse| true;
         status::parameters(news.wait_for(limit, any).await?)

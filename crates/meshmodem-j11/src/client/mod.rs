@@ -20,6 +20,7 @@ use meshmodem_wire::Request;
 use tokio::sync::{Mutex, RwLock, watch};
 use tokio::time::{Instant, sleep};
 
+use crate::wire::timeouts::START_UP;
 use crate::wire::{
     ChangeUartSettingRequest, ConnectedDevice, GetConnectionStatusRequest, GetVersionRequest,
     PingNotification, ResetHardwareRequest, Response, ResultCode, Wire,
@@ -136,7 +137,13 @@ impl Client {
     /// It loses every setting, and other calls that are under way fail.
     pub async fn reset(&self) -> Result<()> {
         self.set_port_flow_control(false).await?;
-        self.request_unchecked(ResetHardwareRequest).await.map(drop)
+        let started = self.request_unchecked(ResetHardwareRequest).await;
+        started.map(drop).map_err(|error| match error.kind() {
+            ErrorKind::Timeout => error.context(format_args!(
+                "the module is assumed to start within {START_UP:?}; for a slower one, raise timeout"
+            )),
+            _ => error,
+        })
     }
 
     /// Switches RTS/CTS on the module, which must be in no network, and then on the port.

@@ -68,16 +68,21 @@ impl Client {
     {
         match self.block_status(block).await? {
             BlockStatus::NOT_YET_STARTED => return Ok(()),
-            BlockStatus::AUTHENTICATION => _ = self.request(session).await?,
+            BlockStatus::AUTHENTICATION => {
+                // A renewal or a key check may be under way.
+                let (request, passing) = (move || session.clone(), [ResultCode::PANA_IN_PROGRESS]);
+                self.persist(request, &passing, timeouts::SESSION_END)
+                    .await?;
+            }
             _ => {}
         }
-        // Assumed: the session may outlast that response by one exchange, as long as a key's.
+        // That response comes before the peer has answered, so the session can outlast it.
         let ending = [
             ResultCode::PANA_IN_PROGRESS,
             ResultCode::HAN_AUTHENTICATED,
             ResultCode::ROUTE_B_AUTHENTICATED,
         ];
-        self.persist(move || operation.clone(), &ending, timeouts::GROUP_KEY)
+        self.persist(move || operation.clone(), &ending, timeouts::SESSION_END)
             .await
             .map(drop)
     }

@@ -5,11 +5,11 @@ use std::time::Duration;
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::Packet;
 use tokio::sync::RwLockReadGuard;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::Client;
 use super::status::{self, failure};
-use crate::wire::timeouts::UNLISTED;
+use crate::wire::timeouts::{START_UP, UNLISTED};
 use crate::wire::{
     DeepSleepRequest, GetIpAddressRequest, IntervalResult, Intervals, Message, PollRequest,
     SetSleepIntervalsRequest, SleepIntervalsNotification, Wire,
@@ -17,8 +17,6 @@ use crate::wire::{
 
 /// How often to poll while an answer is due. PANA repeats itself after three seconds.
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
-/// Assumed: waking takes no longer than a command that Table 35 does not list.
-const WAKING: Duration = UNLISTED;
 
 impl Client {
     /// Runs `procedure` and polls meanwhile, without which a sleeping device hears no answer.
@@ -99,20 +97,26 @@ impl Client {
         Ok(asleep.downgrade())
     }
 
-    /// The request is lost if it wakes the module, and answered if that is awake already.
+    /// The request is lost if it wakes the module, and answered if that is awake already. It is
+    /// repeated, since the module's answer can be damaged on the line.
     async fn rouse(&self) -> Result<()> {
-        let mut news = self.subscribe();
-        self.link.post(&Packet::<Wire>::new(GetIpAddressRequest))?;
-        let sign_of_life = async {
-            loop {
-                if let Message::WakeUpNotification(_) | Message::GetIpAddressResponse(_) =
-                    news.recv().await?.message
-                {
-                    return Ok(());
+        let (mut news, start) = (self.subscribe(), Instant::now());
+        while start.elapsed() < START_UP {
+            self.link.post(&Packet::<Wire>::new(GetIpAddressRequest))?;
+            let sign_of_life = async {
+                loop {
+                    if let Message::WakeUpNotification(_) | Message::GetIpAddressResponse(_) =
+                        news.recv().await?.message
+                    {
+                        return Ok(());
+                    }
                 }
+            };
+            if let Ok(outcome) = timeout(UNLISTED, sign_of_life).await {
+                return outcome;
             }
-        };
-        let silent = |_| Error::new(ErrorKind::Timeout, "the module did not wake up");
-        timeout(WAKING, sign_of_life).await.map_err(silent)?
+        }
+        let message = format!("the module is assumed to wake within {START_UP:?}, but did not");
+        Err(Error::new(ErrorKind::Timeout, message))
     }
 }

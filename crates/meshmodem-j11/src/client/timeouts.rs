@@ -8,6 +8,9 @@ use crate::wire::timeouts::listed;
 pub(super) const HAN_PANA: Duration = listed(311_300);
 /// From Re-authenticate HAN PANA to its result.
 pub(super) const HAN_REAUTHENTICATION: Duration = listed(310_200);
+/// Assumed: ending a session, for which the table has no time, takes no longer than starting one
+/// in a HAN.
+pub(super) const SESSION_END: Duration = HAN_PANA;
 /// From distributing or checking the group key, or setting a sleeping device's intervals, to its
 /// result, with the default of one retransmission.
 pub(super) const GROUP_KEY: Duration = listed(10_200);

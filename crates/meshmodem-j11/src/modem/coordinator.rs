@@ -118,6 +118,8 @@ impl Node {
         channel.ok_or_else(|| Error::new(ErrorKind::Protocol, "the energy scan named no channel"))
     }
 
+    /// Appendix A.1 scans for the ids in use, although by section 3.2.3.4 nobody answers a scan
+    /// without a pairing id. The id is random, so a clash is unlikely either way.
     async fn unused_pan_id(&self, channel: Channel) -> Result<PanId> {
         let nearby = (self.client.scan_channel(channel, HAN_SCAN_TIME, None)).await?;
         let taken: HashSet<_> = nearby.iter().map(|beacon| beacon.pan_id).collect();

@@ -3,32 +3,47 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use meshmodem_core::{ChannelEnergy, Effort, LinkQuality, Network, Result, Scan};
+use meshmodem_core::{ChannelEnergy, Effort, Error, ErrorKind, LinkQuality, Network, Result, Scan};
 
 use super::node::Node;
 use crate::wire::{Block, Channel, Channels, EdScanRequest, PairingId, ScanTime};
 
 /// Assumed: a neighbour's beacon comes within these 0.6 s; the document names no least time.
+/// A thorough scan outwaits a slower one.
 pub(super) const HAN_SCAN_TIME: ScanTime = ScanTime(6);
 
 impl Node {
-    /// Whom to ask, in turn. A PAN coordinator can name nobody.
-    fn pairing_ids(&self, effort: Effort) -> Vec<Option<PairingId>> {
+    /// Whom to ask, in turn. Only a coordinator that is named answers (section 3.2.3.4).
+    fn pairing_ids(&self) -> Vec<Option<PairingId>> {
         if let Some(route_b) = &self.setup.route_b {
             return vec![Some(route_b.authentication_id.pairing_id())];
         }
+        // A PAN coordinator can name nobody, but appendix A.1 has it scan all the same.
         if self.setup.is_coordinator() {
             return vec![None];
         }
+        if let Some(coordinator) = self.setup.coordinator {
+            return vec![Some(coordinator.into())];
+        }
         let paired = self.context.saved.read(|stored| stored.coordinator);
         let named = paired.map(PairingId::from).into_iter();
-        let mut ids: Vec<_> = named.chain([PairingId::HAN_INIT]).map(Some).collect();
-        // A device that has lost its state is not absent for its coordinator, which therefore
-        // ignores HAN_INIT. Assumed from appendix A.1: it answers a scan that names nobody.
-        if effort == Effort::Thorough && self.info.pan_id.is_some() {
-            ids.push(None);
+        named.chain([PairingId::HAN_INIT]).map(Some).collect()
+    }
+
+    /// Adds whom the scans asked for to the error that no network was found (appendices G.4.1 and
+    /// G.5.1). An error with a status is the module's, and says what to check already.
+    pub(super) fn explain_absence(&self, error: Error) -> Error {
+        if error.kind() != ErrorKind::NoNetwork || error.status().is_some() {
+            return error;
         }
-        ids
+        let hint = match (&self.setup.route_b, self.setup.coordinator) {
+            (Some(_), _) => "a meter answers only to its own id, so check route_b_id too".into(),
+            (None, Some(coordinator)) => format!("only coordinator {coordinator} was asked for"),
+            (None, None) => "a coordinator that expects no new device answers only to its own \
+                             address, so set coordinator to its EUI-64"
+                .into(),
+        };
+        Error::new(ErrorKind::NoNetwork, format!("{error}; {hint}"))
     }
 
     /// The channels to scan, with the likeliest first.
@@ -54,7 +69,7 @@ impl Node {
     }
 
     pub(super) async fn discover(&self, scan: &Scan) -> Result<Vec<Network>> {
-        let (channels, ids) = (self.channels(), self.pairing_ids(scan.effort));
+        let (channels, ids) = (self.channels(), self.pairing_ids());
         let time = self.scan_time(scan, channels.len() * ids.len());
         // Only one meter has the id, so there is no more to find.
         let may_stop = scan.effort == Effort::Quick || self.setup.block() == Block::ROUTE_B;

@@ -93,6 +93,9 @@ impl Node {
     /// What to connect with, the likeliest first. The initial connection takes any coordinator that
     /// expects a device, and a beacon's address is of no use if it is a relay's.
     fn ways_into(&self, network: &Network) -> Vec<PairingId> {
+        if let Some(coordinator) = self.setup.coordinator {
+            return vec![coordinator.into()];
+        }
         let (paired, pan_id) =
             (self.context.saved).read(|stored| (stored.coordinator, stored.pan_id));
         let is_paired = pan_id == Some(network.pan_id) || paired == network.eui64;

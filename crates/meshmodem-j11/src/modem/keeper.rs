@@ -9,6 +9,7 @@ use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
+use super::key_repair::{Mismatches, repair_keys};
 use super::node::Node;
 use crate::wire::{OperationMode, PollRequest};
 
@@ -20,6 +21,7 @@ const FOLLOW_UP: Duration = Duration::from_millis(100);
 #[derive(Debug)]
 pub(super) struct Keeper {
     nudges: Arc<Notify>,
+    pub(super) mismatches: Arc<Mismatches>,
     tasks: Mutex<JoinSet<()>>,
 }
 
@@ -27,11 +29,14 @@ impl Keeper {
     pub(super) fn new(node: &Weak<Node>, poll_interval: Option<Duration>) -> Self {
         let (nudges, mut tasks) = (Arc::new(Notify::new()), JoinSet::new());
         tasks.spawn(keep(node.clone(), nudges.clone()));
+        let mismatches = Arc::<Mismatches>::default();
+        tasks.spawn(repair_keys(node.clone(), mismatches.clone()));
         if let Some(interval) = poll_interval {
             tasks.spawn(poll(node.clone(), interval));
         }
         Self {
             nudges,
+            mismatches,
             tasks: Mutex::new(tasks),
         }
     }

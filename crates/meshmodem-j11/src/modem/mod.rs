@@ -5,6 +5,7 @@ mod data;
 mod discovery;
 mod join;
 mod keeper;
+mod key_repair;
 mod news;
 mod node;
 mod registers;
@@ -89,7 +90,8 @@ impl MeshModem for Modem {
 
     async fn connect(&self) -> Result<Membership> {
         self.0.require_credentials()?;
-        driver::connect(self).await
+        let connected = driver::connect(self).await;
+        connected.map_err(|error| self.0.explain_absence(error))
     }
 
     async fn leave(&self) -> Result<()> {

@@ -6,8 +6,9 @@ use meshmodem_wire::Packet;
 
 use super::node::Node;
 use crate::wire::{
-    Block, ConnectionChange, ConnectionStatusChangeNotification, Delivery, Message, PanaResult,
-    PanaResultNotification, ReceptionFailure, Wire,
+    Block, ConnectionChange, ConnectionStatusChangeNotification, Delivery, DistributionResult,
+    Message, PacketReceptionFailureNotification, PanaResult, PanaResultNotification,
+    ReceptionFailure, Wire,
 };
 
 /// The codes of notifications. Anything else is a response that no request waits for.
@@ -45,7 +46,6 @@ impl Node {
 
     /// Says whether the application needs no vendor's event for it.
     fn indication(&self, packet: &Packet<Wire>) -> bool {
-        let tally = self.hub().tally();
         match &packet.message {
             Message::DataReceptionNotification(data) => self.receive(data),
             Message::ConnectionStatusChangeNotification(news) => return self.connection(news),
@@ -54,13 +54,15 @@ impl Node {
                 self.keeper.nudge();
                 return false;
             }
-            Message::PacketReceptionFailureNotification(failure) => match failure.reason {
-                ReceptionFailure::UDP => tally.count(|counters| &mut counters.dropped_unbound),
-                ReceptionFailure::SIXLOWPAN | ReceptionFailure::IP => {
-                    tally.count(|counters| &mut counters.dropped_malformed);
+            Message::PacketReceptionFailureNotification(failure) => return self.dropped(failure),
+            Message::GroupKeyUpdateNotification(update) => {
+                if let (DistributionResult::FAILED, Ok(network)) =
+                    (update.distribution_result, self.hub().membership())
+                {
+                    (self.keeper.mismatches).add(Eui64::from_ipv6(network.coordinator));
                 }
-                _ => return false,
-            },
+                return false;
+            }
             Message::IndirectQueueTransmissionNotification(report) => {
                 return report.delivery == Delivery::SUCCEEDED;
             }
@@ -68,6 +70,23 @@ impl Node {
             _ => return !NOTIFICATIONS.contains(&packet.declaration().id.0),
         }
         true
+    }
+
+    /// A stream of bad packets must not crowd out other events, so only one that leads to a remedy
+    /// is an event.
+    fn dropped(&self, failure: &PacketReceptionFailureNotification) -> bool {
+        let tally = self.hub().tally();
+        match failure.reason {
+            ReceptionFailure::UDP => tally.count(|counters| &mut counters.dropped_unbound),
+            ReceptionFailure::SIXLOWPAN | ReceptionFailure::IP => {
+                tally.count(|counters| &mut counters.dropped_malformed);
+            }
+            ReceptionFailure::DECRYPTION => tally.count(|counters| &mut counters.dropped_unsecured),
+            ReceptionFailure::MAC => {}
+            _ => return false,
+        }
+        let peer = self.mismatched_peer(failure);
+        !peer.is_some_and(|peer| self.keeper.mismatches.add(peer))
     }
 
     fn is_our_coordinator(&self, peer: Eui64) -> bool {

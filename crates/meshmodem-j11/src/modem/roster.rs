@@ -31,7 +31,7 @@ impl Roster {
         self.members.lock().clear();
     }
 
-    fn has(&self, device: Eui64) -> bool {
+    pub(super) fn has(&self, device: Eui64) -> bool {
         self.members.lock().contains_key(&device)
     }
 }

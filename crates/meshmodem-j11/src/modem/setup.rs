@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use meshmodem_core::config::Admit;
-use meshmodem_core::{Config, Error, ErrorKind, Password, Peer, Result, Role};
+use meshmodem_core::{Config, Error, ErrorKind, Eui64, Password, Peer, Result, Role};
 
 use crate::wire::limits::{INDIRECT_QUEUE_LIFETIME, MAX_DEVICES};
 use crate::wire::{
@@ -11,6 +11,7 @@ use crate::wire::{
     SetRouteBCredentialsRequest,
 };
 
+const COORDINATOR: &str = "coordinator";
 const SLEEP: &str = "sleep";
 const POLL_INTERVAL: &str = "poll_interval";
 /// Often enough for a ping's ten seconds, and for PANA's default retransmissions.
@@ -23,6 +24,8 @@ pub(crate) struct Setup {
     pub(super) han_sleep: bool,
     /// The only channel to use.
     pub(super) channel: Option<Channel>,
+    /// The only coordinator to ask for in a HAN.
+    pub(super) coordinator: Option<Eui64>,
     /// How often to poll, if this is a sleeping device.
     pub(super) poll_interval: Option<Duration>,
     pub(super) route_b: Option<SetRouteBCredentialsRequest>,
@@ -33,7 +36,7 @@ fn invalid(message: String) -> Error {
 }
 
 impl Setup {
-    pub(crate) const KEYS: &[&str] = &[SLEEP, POLL_INTERVAL];
+    pub(crate) const KEYS: &[&str] = &[COORDINATOR, SLEEP, POLL_INTERVAL];
 
     pub(crate) fn new(config: &Config) -> Result<Self> {
         let route_b = route_b(config)?;
@@ -61,6 +64,7 @@ impl Setup {
             mode,
             han_sleep,
             channel: channel.map_err(|error| invalid(error.to_string()))?,
+            coordinator: config.options.eui64(COORDINATOR)?,
             poll_interval: (han_sleep && mode == OperationMode::END_DEVICE)
                 .then_some(poll_interval),
             route_b,

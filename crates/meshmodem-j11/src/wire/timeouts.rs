@@ -14,8 +14,9 @@ pub(super) const HAN_OPERATION: Duration = listed(2_500);
 pub(super) const ROUTE_B_OPERATION: Duration = listed(2_600);
 /// The longest transmission, which neighbour discovery may precede.
 pub(super) const TRANSMISSION: Duration = listed(7_000 + 2_700);
-/// Assumed: starting may take longer than an unlisted command; the document gives no time.
-pub(super) const START_UP: Duration = Duration::from_secs(5);
+/// Assumed: the module starts, and wakes, within this. The document gives no time for either, so
+/// it is far longer than any command takes.
+pub(crate) const START_UP: Duration = Duration::from_secs(30);
 
 /// The table's 2.6 s for one channel are 0.13 s or 5% above the nominal time. It does not say
 /// which of the two holds for other scan times, so this allows for both.
