@@ -144,6 +144,16 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
         ready(Err(Error::unsupported("change the group key")))
     }
 
+    /// Has the members forget the standby key, which [`Backend::rekey`] has just replaced. The
+    /// change is stored by then, so a restart cannot return to that key.
+    fn remove_old_key(
+        &self,
+        _keys: &GroupKeys,
+        _members: &[Member],
+    ) -> impl Future<Output = Result<()>> + Send {
+        ready(Ok(()))
+    }
+
     /// The nodes on the way to `to`, ending with it, each with its link cost if that is known.
     fn discover_path(
         &self,

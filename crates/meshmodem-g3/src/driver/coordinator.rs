@@ -200,7 +200,7 @@ impl<B: Backend> Node<B> {
         let mut keys = begun
             .await?
             .ok_or_else(|| Error::new(ErrorKind::Storage, "no group key is stored"))?;
-        let members: Vec<Member> = self
+        let mut members: Vec<Member> = self
             .members()
             .into_iter()
             .map(|(device, at)| self.member(device, at))
@@ -209,8 +209,12 @@ impl<B: Backend> Node<B> {
         std::mem::swap(&mut keys.active, &mut keys.standby);
         (keys.slot, keys.changing) = (keys.slot.other(), false);
         saved
-            .commit(|stored| stored.group_keys = Some(keys))
+            .commit(|stored| stored.group_keys = Some(keys.clone()))
             .await?;
+        members.retain(|member| !missed.contains(&member.eui64));
+        if let Err(error) = self.watch(self.backend.remove_old_key(&keys, &members).await) {
+            tracing::warn!("the new group key is in use, but the old one may remain: {error}");
+        }
         Ok(missed)
     }
 
