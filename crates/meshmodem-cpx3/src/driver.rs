@@ -67,7 +67,7 @@ impl Driver for Cpx3 {
             let progress = |done, total| tracing::debug!("loaded {done} of {total} firmware bytes");
             boot(&mut port, firmware, &plan.boot, progress).await?;
         }
-        let client = Client::open(port, plan.layout, (&context).into()).await?;
+        let client = Client::open(port, plan.boot.layout, (&context).into()).await?;
         let profile = match profile(&client, &plan, &context).await {
             Ok(profile) => profile,
             Err(error) => {
@@ -84,9 +84,18 @@ impl Driver for Cpx3 {
 }
 
 async fn profile(client: &Client, plan: &Plan, context: &Context) -> Result<Profile> {
-    let (version, dialect) = (client.version().await?.system_version, client.dialect());
+    // Assumed: the firmware of 2018 has SYSTEM-VERSION too, which only the later library shows.
+    let version = match client.version().await {
+        Ok(version) => format!("{:#06x}", version.system_version),
+        Err(error) if error.kind() == ErrorKind::Timeout => {
+            tracing::warn!("the firmware's version is unknown: {error}");
+            "unknown".into()
+        }
+        Err(error) => return Err(error),
+    };
+    let dialect = client.dialect();
     let layout = if dialect.is_2022() { 2022 } else { 2018 };
-    let firmware = format!("system {version:#06x}, layout {layout}");
+    let firmware = format!("system {version}, layout {layout}");
     let mut info = context.info(Wire::NAME, firmware, plan.settings.eui64);
     info.capabilities = Capabilities::REFUSE_BEFOREHAND
         | Capabilities::KEY_PER_PEER
@@ -103,7 +112,6 @@ async fn profile(client: &Client, plan: &Plan, context: &Context) -> Result<Prof
 struct Plan {
     setup: Setup,
     settings: Settings,
-    layout: Option<Dialect>,
     firmware: Option<Firmware>,
     boot: BootOptions,
 }
@@ -118,14 +126,13 @@ impl Plan {
         Ok(Self {
             settings: settings(config, &setup)?,
             setup,
-            layout: config.options.choice("layout", LAYOUTS)?,
             boot: BootOptions::try_from(config)?,
             firmware: firmware.map(load_firmware).transpose()?,
         })
     }
 }
 
-/// The options that the keys `download_baud` and `dtr` give.
+/// The options that the keys `download_baud`, `dtr` and `layout` give.
 impl TryFrom<&Config> for BootOptions {
     type Error = Error;
 
@@ -135,6 +142,7 @@ impl TryFrom<&Config> for BootOptions {
             download: baud.map(|baud| rate("download_baud", baud)).transpose()?,
             dtr: config.line.dtr.unwrap_or(false),
             force: false,
+            layout: config.options.choice("layout", LAYOUTS)?,
         })
     }
 }

@@ -127,7 +127,8 @@ impl ModemOptions {
         self
     }
 
-    /// A cold CPX3 asks for this many segments of the firmware file, from 1 to 16, in place of 2.
+    /// A cold CPX3 asks for this many segments of the firmware file, from 1 to 16. Otherwise
+    /// it takes as many as its host has.
     #[must_use]
     pub const fn boot_segments(mut self, count: u8) -> Self {
         self.boot_segments = Some(count);

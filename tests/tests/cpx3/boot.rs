@@ -7,10 +7,11 @@ use meshmodem::cpx3::{BootOptions, Booted, Cpx3, boot};
 use meshmodem::link::{Driver, Port};
 use meshmodem::sim::ModemOptions;
 use meshmodem::{Config, ErrorKind, Event, Role};
-use meshmodem_tests::{Bench, Pair, Station, each_model, model, soon, wait_for};
+use meshmodem_tests::{Bench, Pair, Station, assumption, each_model, model, soon, wait_for};
 use tempfile::NamedTempFile;
 use tokio::time::sleep;
 
+use crate::port;
 use crate::script::Script;
 
 fn image() -> Vec<u8> {
@@ -33,9 +34,17 @@ fn configure(config: &mut Config, bytes: &[u8]) -> NamedTempFile {
 }
 
 fn cold(bench: &Bench, name: &str) -> Station {
-    let options = ModemOptions::default().cold(true);
+    cold_with(bench, name, ModemOptions::default())
+}
+
+fn cold_contrary(bench: &Bench, name: &str, switch: &str) -> Station {
+    let options = ModemOptions::default().contradict(assumption(name, switch));
+    cold_with(bench, name, options)
+}
+
+fn cold_with(bench: &Bench, name: &str, options: ModemOptions) -> Station {
     Station::new(
-        bench.simulator.add_with(model(name), &options),
+        bench.simulator.add_with(model(name), &options.cold(true)),
         Role::Device,
     )
 }
@@ -78,6 +87,73 @@ async fn a_running_modem_is_not_booted_again() {
         chip.expect_nothing().await;
     });
     assert_eq!(booted, Ok(Booted::AlreadyRunning));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_pings_of_a_boot_have_the_header_of_the_configured_layout() {
+    for (layout, reserve) in [("2018", 0), ("2022", 1)] {
+        let (mut port, mut chip) = Script::new();
+        let config = Config::new(&format!("cpx3:///dev/none?layout={layout}")).unwrap();
+        let (firmware, options) = (firmware(), BootOptions::try_from(&config).unwrap());
+        let boot = boot(&mut port, &firmware, &options, |_, _| {});
+        let (booted, ()) = tokio::join!(boot, async {
+            for _ in 0..2 {
+                chip.expect_with(reserve, &[0x00, 0x00, 0x00]).await;
+            }
+            chip.say(&[0x00, 0x10, 0x00, 0x00]).await;
+        });
+        assert_eq!(booted, Ok(Booted::AlreadyRunning));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_emulated_loader_takes_every_segment_unless_it_is_given_a_number() {
+    let bench = Bench::start();
+    let stock = ModemOptions::default;
+    for (options, in_file, taken) in [
+        (stock(), 1, 1),
+        (stock(), 4, 4),
+        (stock(), 16, 16),
+        (stock().boot_segments(3), 4, 3),
+    ] {
+        let segments = vec![Segment::new(0x100, vec![1; 10]).unwrap(); in_file];
+        let firmware = Firmware::parse(&Firmware::build(&segments).unwrap()).unwrap();
+        let (mut port, mut sent) = (port(&cold_with(&bench, "cpx3", options).sim), 0);
+        let options = BootOptions::default();
+        let booted = boot(&mut port, &firmware, &options, |done, _| sent = done).await;
+        assert_eq!((booted, sent), (Ok(Booted::Loaded), taken * 10));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_firmware_that_insists_on_its_header_is_booted_once() {
+    let bench = Bench::start();
+    let station = cold_contrary(&bench, "cpx3-2022", "zero-after-flag");
+    let (mut port, options) = (port(&station.sim), BootOptions::default());
+    for expected in [Booted::Loaded, Booted::AlreadyRunning] {
+        let booted = boot(&mut port, &firmware(), &options, |_, _| {}).await;
+        assert_eq!(booted, Ok(expected));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_loader_that_asks_only_once_needs_a_reset_and_the_error_says_so() {
+    let bench = Bench::start();
+    let mut station = cold_contrary(&bench, "cpx3", "loader-asks-again");
+    let _file = configure(&mut station.config, &image());
+    sleep(Duration::from_secs(1)).await;
+    let error = soon(station.opener().open(&station.config)).await;
+    let error = error.unwrap_err().to_string();
+    assert!(
+        error.contains("only once") && error.contains("DTR"),
+        "{error}"
+    );
+
+    let (node, ()) = tokio::join!(station.open(), async {
+        sleep(Duration::from_secs(6)).await;
+        station.sim.reset();
+    });
+    node.check().await.unwrap();
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,16 +1,12 @@
-//! Admission, rekeying and Route B.
+//! Admission and rekeying.
 
 use meshmodem::attributes::ADP_ACTIVE_KEY_INDEX;
-use meshmodem::cpx3::wire::attributes::EAP_CLIENT_INFO_TABLE;
-use meshmodem::cpx3::wire::{
-    BandPlan, EapmNewDeviceIndication, EapmSetClientInfoRequest, ExtId, G3Mode, KeyIndex,
-};
-use meshmodem::cpx3::{RouteB, Settings};
+use meshmodem::cpx3::wire::attributes::{EAP_CLIENT_INFO_TABLE, MAC_KEY_VALIDATE};
 use meshmodem::sim::{Fault, FaultRate};
-use meshmodem::{ErrorKind, Key, Peer, Role, ShortAddress, Value};
-use meshmodem_tests::{Bench, Node, PAN_ID, PATIENCE, Pair, each_model, soon};
+use meshmodem::{ErrorKind, Peer, Role, Value};
+use meshmodem_tests::{Bench, Node, Pair, each_model, soon};
 
-use crate::{bare_client, client_of, commands};
+use crate::commands;
 
 async fn assert_holds_no_client(coordinator: &Node) {
     let table = coordinator.get(EAP_CLIENT_INFO_TABLE.into()).await;
@@ -54,7 +50,12 @@ async fn rekeying_follows_section_8_4(model: &str) {
         assert_eq!(soon(pair.coordinator.rekey()).await, Ok(Vec::new()));
         let step = ["EAPM-SETCLIENTINFO", "EAPM-NETWORK", "EAPM-SET"];
         let seen = commands(&pair.coordinator.station.sim);
-        assert_eq!(seen, [&["EAPM-SET"][..], &step, &step].concat());
+        // The firmware of 2022 then removes the old key.
+        let keeps_old_key = model == "cpx3";
+        let removal = if keeps_old_key { &[] } else { &step[..2] };
+        assert_eq!(seen, [&["EAPM-SET"][..], &step, &step, removal].concat());
+        let old_key = MAC_KEY_VALIDATE.at((1 - index).into());
+        assert_eq!(pair.device.read(old_key).await, Ok(keeps_old_key));
         assert_eq!(pair.device.read(ADP_ACTIVE_KEY_INDEX).await, Ok(index));
         pair.exchange().await;
     }
@@ -91,48 +92,6 @@ async fn rekeying_waits_for_a_busy_modem_and_blames_no_device(model: &str) {
     assert_eq!(soon(pair.coordinator.rekey()).await, Ok(Vec::new()));
     assert_eq!(pair.device.read(ADP_ACTIVE_KEY_INDEX).await, Ok(1));
     pair.exchange().await;
-}
-
-/// The meter is a CPX3 too, since only that can be given identities.
-#[tokio::test(start_paused = true)]
-async fn a_device_joins_a_route_b_meter_with_its_identities() {
-    const ID: &str = "00112233445566778899AABBCCDDEEFF";
-    let identity = |prefix: &str| ExtId {
-        id: format!("{prefix}{ID}").into_bytes(),
-    };
-    let bench = Bench::start();
-    let (meter, mut device) = bench.stations("cpx3", "cpx3");
-    let mut settings = Settings::new(G3Mode::EAP, BandPlan::ARIB, meter.sim.eui64());
-    settings.route_b = Some(RouteB::new(identity("HEMS"), identity("SM")));
-    let meter = bare_client(&meter.sim, G3Mode::EAP).await;
-    meter.set_up(&settings).await.unwrap();
-    let (psk, gmk) = (Key::new([5; 16]), Key::new([6; 16]));
-    let started = meter.start_network(PAN_ID, KeyIndex(0), &gmk).await;
-    started.unwrap();
-
-    let credentials = &mut device.config.credentials;
-    credentials.route_b_id = Some(ID.parse().unwrap());
-    credentials.route_b_password = Some("0123456789AB".parse().unwrap());
-    credentials.route_b_psk = Some(psk.clone());
-    let node = device.open().await;
-    let mut news = meter.subscribe();
-    let (joined, ()) = tokio::join!(soon(node.connect()), async {
-        let asking = news.wait_for::<EapmNewDeviceIndication>(PATIENCE, |_| true);
-        let asking = asking.await.unwrap().extended_address;
-        let entry = EapmSetClientInfoRequest {
-            ext_id_flag: Some(true),
-            ext_id: Some(identity("HEMS")),
-            ..EapmSetClientInfoRequest::permit(asking, ShortAddress(7), psk)
-        };
-        meter.request(entry).await.unwrap();
-    });
-    assert_eq!(joined.unwrap().address.segments()[7], 7);
-    let config = client_of(&node).configuration().await.unwrap().unwrap();
-    assert_eq!(config.band_plan, BandPlan::ARIB);
-    assert_eq!(
-        config.credentials.unwrap().ext_id_coord,
-        Some(identity("SM"))
-    );
 }
 
 each_model!([cpx3 cpx3_2022]:

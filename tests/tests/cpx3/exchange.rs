@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use meshmodem::cpx3::Client;
-use meshmodem::cpx3::wire::{AdpmResetRequest, Channel, Dialect, G3GetConfigRequest, MediaType};
+use meshmodem::cpx3::wire::{
+    AdpmNetworkStartRequest, AdpmResetRequest, Channel, Dialect, G3GetConfigRequest, MediaType,
+};
 use meshmodem::link::Options;
 use meshmodem::{ErrorKind, PanId, Result, ShortAddress};
 use tokio::task::JoinHandle;
@@ -88,6 +90,29 @@ async fn a_discarded_request_fails_at_once_and_only_on_its_channel() {
     first.await.unwrap().unwrap();
 }
 
+/// Swapped, the id of ADPM-NETWORK-START is that of MLME-SCAN.
+#[tokio::test(start_paused = true)]
+async fn a_discarded_request_is_known_in_either_byte_order_and_spares_its_mirror_image() {
+    for (data_id, scan_id) in [([0x04, 0x00], [0x03, 0x04]), ([0x00, 0x04], [0x04, 0x03])] {
+        let event = |[first, second]: [u8; 2]| [0x01, 0x20, 0x20, 0x01, 0, 2, first, second];
+        let (client, mut modem) = Script::with_client().await;
+        let call = send(&client);
+        modem.expect(&data(0)).await;
+        modem.say(&event(data_id)).await;
+        assert_eq!(call.await.unwrap().unwrap_err().kind(), ErrorKind::Refused);
+
+        let start = client.request(AdpmNetworkStartRequest { pan_id: PanId(1) });
+        let (start, scan, ()) = tokio::join!(biased; start, client.scan(1), async {
+            modem.expect(&[0x01, 0x04, 0x03, 0, 1]).await;
+            modem.expect(&[0x01, 0x03, 0x04, 1]).await;
+            modem.say(&event(scan_id)).await;
+            modem.say(&[0x01, 0x14, 0x03, 0x00]).await;
+        });
+        start.unwrap();
+        assert_eq!(scan.unwrap_err().kind(), ErrorKind::Refused);
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn resetting_the_layer_ends_the_data_that_it_held() {
     let (client, mut modem) = Script::with_client().await;
@@ -137,7 +162,7 @@ async fn the_configurations_length_tells_the_layout_and_any_other_asks_the_user(
 
 #[tokio::test(start_paused = true)]
 async fn a_channel_that_refuses_its_configuration_or_has_no_mode_is_not_set_up() {
-    for status_and_mode in [[0xe8, 0x00], [0xa5, 0x00], [0x00, 0x00]] {
+    for status_and_mode in [[0xe8, 0x00], [0xa5, 0x00], [0xfd, 0x00], [0x00, 0x00]] {
         let mut answer = configuration(106);
         answer[3..5].copy_from_slice(&status_and_mode);
         let (port, mut modem) = Script::new();

@@ -1,11 +1,13 @@
 //! The CPX3's driver and client, against the emulator and against scripted modems.
 #![cfg(feature = "cpx3")]
 
+mod assumptions;
 mod boot;
 mod channels;
 mod coordinator;
 mod diagnostics;
 mod exchange;
+mod route_b;
 mod script;
 mod startup;
 

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use meshmodem::attributes::{ADP_LOAD_SEQ_NUMBER, MAC_FRAME_COUNTER, MAC_MAX_FRAME_RETRIES};
 use meshmodem::config::Band;
-use meshmodem::cpx3::wire::attributes::EAP_DISABLE_JOIN;
+use meshmodem::cpx3::wire::attributes::{
+    ADP_ROUTE_TABLE_SIZE, EAP_CINFO_TABLE_ENTRIES, EAP_DISABLE_JOIN,
+};
 use meshmodem::cpx3::wire::{AdpAttributeId, AdpmGetRequest, BandPlan, G3Mode};
 use meshmodem::sim::{self, Fault};
 use meshmodem::{AttributeRef, ErrorKind, Event, Layer, Role, Scan, State};
@@ -158,6 +160,24 @@ async fn the_layout_key_spares_the_probe() {
     assert_eq!(commands(&station.sim)[..2], ["G3-INIT", "G3-SETCONFIG"]);
 }
 
+async fn the_largest_network_stays_within_the_firmwares_ranges(model: &str) {
+    let bench = Bench::start();
+    let mut station = bench.add(model, Role::Coordinator);
+    station.config.options.set("nodes", "2048");
+    let node = station.open().await;
+    let (routes, clients) = match model {
+        "cpx3" => (2048, 2048),
+        _ => (2000, 1200),
+    };
+    assert_eq!(node.read(ADP_ROUTE_TABLE_SIZE).await, Ok(routes));
+    assert_eq!(node.read(EAP_CINFO_TABLE_ENTRIES).await, Ok(clients));
+
+    node.close().await.unwrap();
+    station.sim.take_requests();
+    station.open().await;
+    assert_eq!(commands(&station.sim), [""; 0]);
+}
+
 async fn a_device_has_no_eap_attributes(model: &str) {
     let bench = Bench::start();
     let device = bench.add(model, Role::Device).open().await;
@@ -198,6 +218,7 @@ each_model!([cpx3 cpx3_2022]:
     the_modem_reports_its_frame_counter_and_the_host_looks,
     a_set_up_that_is_lost_without_a_word_counts_as_a_reset,
     a_reboot_request_is_a_reset_and_service_returns_once_the_chip_is_reset,
+    the_largest_network_stays_within_the_firmwares_ranges,
     a_device_has_no_eap_attributes,
     a_moved_attribute_has_the_id_of_the_detected_layout,
 );

@@ -20,7 +20,14 @@ const LISTEN: Duration = Duration::from_millis(250);
 const QUIET: Duration = Duration::from_millis(20);
 /// Assumed: how long the chip may take over any step, without the time on the line.
 const PATIENCE: Duration = Duration::from_secs(5);
-/// How often the modem is asked whether it runs, and how often it may ask for one segment.
+/// The layouts of the pings that ask whether the modem runs, unless its layout is known.
+const PINGS: [Dialect; 4] = [
+    Dialect::Firmware2018,
+    Dialect::Firmware2022,
+    Dialect::Firmware2018,
+    Dialect::Firmware2022,
+];
+/// How often the modem may ask for one segment.
 const ATTEMPTS: usize = 3;
 /// The bytes between two reports of progress.
 const CHUNK: usize = 1024;
@@ -35,6 +42,8 @@ pub struct BootOptions {
     pub dtr: bool,
     /// Whether to reset a modem that is running, where DTR can do that.
     pub force: bool,
+    /// The firmware's layouts, which decide the header of a ping. Without them, both are tried.
+    pub layout: Option<Dialect>,
 }
 
 /// What [`boot`] found.
@@ -75,6 +84,7 @@ pub async fn boot(
             command,
         },
         own: own.unwrap_or(command.baud()),
+        layout: options.layout,
         port,
     };
     let outcome = async {
@@ -101,6 +111,7 @@ struct Loader<'a> {
     rates: Rates,
     /// The port's rate for commands.
     own: u32,
+    layout: Option<Dialect>,
 }
 
 impl Loader<'_> {
@@ -120,7 +131,10 @@ impl Loader<'_> {
             heard = self.listen(PATIENCE).await?;
         }
         match heard {
-            Heard::Nothing => Err(self.stuck("neither answers nor asks for firmware")),
+            Heard::Nothing => Err(self.stuck(
+                "neither answers nor asks for firmware (it may ask only once, and the driver can \
+                 reset it only through DTR)",
+            )),
             _ => Ok(heard),
         }
     }
@@ -136,9 +150,10 @@ impl Loader<'_> {
 
     async fn ping(&mut self) -> Result<Heard> {
         self.set_baud(self.own)?;
-        let dialect = Dialect::default();
-        let ping = Packet::<Wire>::with_header(dialect.header(Channel::FIRST), SystemPingRequest);
-        for _ in 0..ATTEMPTS {
+        for guess in PINGS {
+            let dialect = self.layout.unwrap_or(guess);
+            let ping =
+                Packet::<Wire>::with_header(dialect.header(Channel::FIRST), SystemPingRequest);
             self.write(&ping.encode(&dialect)?).await?;
             match self.listen(PROMPT).await? {
                 Heard::Nothing => {}
@@ -151,7 +166,7 @@ impl Loader<'_> {
     async fn listen(&mut self, limit: Duration) -> Result<Heard> {
         let (end, mut decoder) = (
             Instant::now() + limit,
-            Decoder::<Wire>::new(Dialect::default()),
+            Decoder::<Wire>::new(self.layout.unwrap_or_default()),
         );
         let (mut asking, mut running) = (false, false);
         while !running && Instant::now() < end + QUIET {
@@ -191,12 +206,9 @@ impl Loader<'_> {
             let mut written = 0;
             match signal {
                 Signal::Segment(number) => {
-                    let segment = segments.get(usize::from(number)).ok_or_else(|| {
-                        let message = format!(
-                            "the CPX3 asks for segment {number}, which the firmware file lacks"
-                        );
-                        Error::new(ErrorKind::Protocol, message)
-                    })?;
+                    let Some(segment) = segments.get(usize::from(number)) else {
+                        return self.withhold(number).await;
+                    };
                     self.write(segment.descriptor()).await?;
                     for chunk in segment.data().chunks(CHUNK) {
                         self.write(chunk).await?;
@@ -214,6 +226,20 @@ impl Loader<'_> {
             signal = self.signal(written).await?;
         }
         Err(self.stuck("keeps asking for the same firmware; try a lower download_baud"))
+    }
+
+    /// Sends nothing for a segment that the file lacks, like Renesas's library. That is an error
+    /// unless the loader then starts without it.
+    async fn withhold(&mut self, number: u8) -> Result<()> {
+        match self.signal(0).await {
+            Ok(Signal::Done) => Ok(()),
+            Err(error) if error.kind() != ErrorKind::Timeout => Err(error),
+            _ => {
+                let message =
+                    format!("the CPX3 asks for segment {number}, which the firmware file lacks");
+                Err(Error::new(ErrorKind::Protocol, message))
+            }
+        }
     }
 
     /// The next signal. All of the `written` bytes may still be in the port's buffers.

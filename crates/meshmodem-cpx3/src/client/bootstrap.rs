@@ -2,15 +2,14 @@
 
 use std::time::Duration;
 
-use meshmodem_core::{ErrorKind, Eui64, Key, PanId, Result, ShortAddress};
-use meshmodem_g3::attributes::EAP_GMK;
+use meshmodem_core::{Error, ErrorKind, Eui64, Key, PanId, Result, ShortAddress};
 use tokio::time::{Instant, sleep};
 
-use super::Client;
-use crate::wire::attributes::{EAP_ACTIVE_KEY_INDEX, EAP_JOIN_GMK_ID};
+use super::{Client, status};
+use crate::wire::attributes::EAP_JOIN_GMK_ID;
 use crate::wire::{
     AccessControl, AdpmNetworkStartRequest, EapmNetworkRequest, EapmSetClientInfoRequest,
-    EapmStartRequest, KeyIndex, NetworkCommand,
+    EapmStartRequest, KeyIndex, NetworkCommand, Status,
 };
 
 /// How long a rekeying waits for room: a join can hold a buffer for 180 s (Table 7-19).
@@ -26,22 +25,39 @@ fn barred(device: Eui64) -> EapmSetClientInfoRequest {
     }
 }
 
+fn is_malformed(error: &Error) -> bool {
+    status::is_not_set_up(error) || status::is(error, Status::INVALID_PARAMETER)
+}
+
 impl Client {
     /// Starts a network and its bootstrap server, with `key` as the group key in slot `index`.
     ///
     /// Each EAPM-NEWDEVICE.indication then needs an answer: a request of
     /// [`EapmSetClientInfoRequest::permit`], or [`Client::decline`].
     pub async fn start_network(&self, pan_id: PanId, index: KeyIndex, key: &Key) -> Result<()> {
-        self.write(EAP_GMK.at(index.0.into()), key.clone()).await?;
-        self.write(EAP_ACTIVE_KEY_INDEX, index.0).await?;
+        self.install_key(index, key).await?;
+        self.activate_key(index).await?;
         self.request(AdpmNetworkStartRequest { pan_id }).await?;
         self.request(EapmStartRequest).await.map(drop)
+    }
+
+    /// Writes a device's entry in eapClientInfoTable.
+    pub(crate) async fn enter(&self, mut entry: EapmSetClientInfoRequest) -> Result<()> {
+        let has_empty_identity = !self.dialect().is_2022() && entry.ext_id_flag == Some(false);
+        match self.request(entry.clone()).await {
+            // Assumed: all of Table 7-12 is wanted. A modem that refuses it gets the shorter form.
+            Err(error) if has_empty_identity && is_malformed(&error) => {
+                entry.ext_id = None;
+                self.request(entry).await.map(drop).map_err(|_| error)
+            }
+            other => other.map(drop),
+        }
     }
 
     /// Turns away a device that is waiting to join. The modem asks again at its next attempt.
     pub async fn decline(&self, device: Eui64) -> Result<()> {
         // Assumed: the waiting join has had its answer by the time of the confirm.
-        let declined = self.request(barred(device)).await;
+        let declined = self.enter(barred(device)).await;
         let forgotten = self.forget(device).await;
         declined.and(forgotten)
     }
@@ -52,10 +68,10 @@ impl Client {
             valid_flag: false,
             ..barred(device)
         };
-        match self.request(request).await {
+        match self.enter(request).await {
             // With eapOnetimeClientInfo the entry may be gone already.
             Err(error) if error.kind() == ErrorKind::InvalidArgument => Ok(()),
-            other => other.map(drop),
+            other => other,
         }
     }
 
@@ -78,10 +94,10 @@ impl Client {
     ) -> Result<Vec<Eui64>> {
         let total = (devices.len() as u64).saturating_mul(2);
         let (mut followed, mut done) = (vec![true; devices.len()], 0);
-        self.write(EAP_GMK.at(index.0.into()), key.clone()).await?;
-        for (step, then) in [
-            (NetworkCommand::GMK_TRANSMISSION, EAP_JOIN_GMK_ID),
-            (NetworkCommand::GMK_ACTIVATION, EAP_ACTIVE_KEY_INDEX),
+        self.install_key(index, key).await?;
+        for step in [
+            NetworkCommand::GMK_TRANSMISSION,
+            NetworkCommand::GMK_ACTIVATION,
         ] {
             for (device, follows) in devices.iter().zip(&mut followed) {
                 if *follows {
@@ -90,10 +106,37 @@ impl Client {
                 done += 1;
                 progress(done, total);
             }
-            self.write(then, index.0).await?;
+            match step {
+                NetworkCommand::GMK_TRANSMISSION => self.write(EAP_JOIN_GMK_ID, index.0).await?,
+                _ => self.activate_key(index).await?,
+            }
         }
         let missed = devices.iter().zip(followed).filter(|(_, follows)| !follows);
         Ok(missed.map(|(device, _)| device.extended_address).collect())
+    }
+
+    /// Has the devices forget the key in slot `index`, and returns those that may still have it.
+    ///
+    /// Only the firmware of 2022 can do this. Call it after [`Client::rekey`], once the new key is
+    /// stored: the devices no longer hear a coordinator that restarts with the old one.
+    pub async fn remove_key(
+        &self,
+        index: KeyIndex,
+        devices: &[EapmSetClientInfoRequest],
+    ) -> Result<Vec<Eui64>> {
+        if !self.dialect().is_2022() {
+            return Err(Error::unsupported("remove a group key from a device"));
+        }
+        let mut missed = Vec::new();
+        for device in devices {
+            if !self
+                .rekey_step(device, NetworkCommand::GMK_REMOVAL, index)
+                .await?
+            {
+                missed.push(device.extended_address);
+            }
+        }
+        Ok(missed)
     }
 
     /// Whether the device has followed. A modem without room has not asked it (Table 7-11).
@@ -127,7 +170,7 @@ impl Client {
     ) -> Result<()> {
         let _turn = self.shared.device_command.lock().await;
         let extended_address = device.extended_address;
-        self.request(device.clone()).await?;
+        self.enter(device.clone()).await?;
         let request = EapmNetworkRequest {
             gmk_id,
             cmd_id,

@@ -5,6 +5,7 @@ mod boot;
 mod bootstrap;
 mod diagnostics;
 mod dump;
+mod keys;
 mod network;
 mod rules;
 mod setup;
@@ -12,7 +13,7 @@ mod sniffer;
 pub(crate) mod status;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
 use meshmodem_core::driver::Catalogue;
 use meshmodem_core::{Error, ErrorKind, Result, VendorStatus};
@@ -64,6 +65,8 @@ struct Shared {
     next_handle: AtomicU8,
     /// Held from entering a device in eapClientInfoTable until the request that needs it ends.
     device_command: tokio::sync::Mutex<()>,
+    /// Whether the firmware has been seen not to pass eapGMK on to macKeyTable.
+    mac_needs_keys: AtomicBool,
     recorder: dump::Recorder,
 }
 
@@ -80,6 +83,7 @@ impl Client {
                 .map(|dialect| Catalogue::new(rows(dialect), Wire::ORDER)),
             next_handle: AtomicU8::new(0),
             device_command: Default::default(),
+            mac_needs_keys: Default::default(),
             recorder: Default::default(),
         };
         let client = Self {
@@ -87,7 +91,7 @@ impl Client {
             channel: Channel::FIRST,
         };
         let contact = async {
-            client.greet(&name).await?;
+            client.greet(&name, layout).await?;
             match layout {
                 Some(_) => Ok(()),
                 None => client.detect_layout().await,
@@ -100,19 +104,26 @@ impl Client {
         Ok(client)
     }
 
-    async fn greet(&self, port: &str) -> Result<()> {
+    async fn greet(&self, port: &str, layout: Option<Dialect>) -> Result<()> {
         let link = &self.shared.link;
         let header = self.dialect().header(Channel::FIRST);
         let Err(error) = link.greet(header, SystemPingRequest).await else {
             return Ok(());
         };
-        let signal = link.last_byte().and_then(Signal::from_byte);
-        if error.kind() == ErrorKind::Timeout && signal == Some(Signal::Segment(0)) {
+        if error.kind() != ErrorKind::Timeout {
+            return Err(error);
+        }
+        if link.last_byte().and_then(Signal::from_byte) == Some(Signal::Segment(0)) {
             let message = format!(
                 "the CPX3 on {port} is asking for its firmware: give the file from Renesas as \
                  firmware = \"...\" in the configuration"
             );
             return Err(Error::new(ErrorKind::InvalidConfig, message));
+        }
+        // The firmware of 2022 may insist on the header that Renesas's library sends.
+        let header = Dialect::Firmware2022.header(Channel::FIRST);
+        if layout.is_none() && link.request(header, SystemPingRequest).await.is_ok() {
+            return Ok(());
         }
         Err(error)
     }
@@ -158,7 +169,12 @@ impl Client {
             _ => self.channel,
         };
         let header = self.dialect().header(channel);
-        self.shared.link.request(header, request).await
+        let outcome = self.shared.link.request(header, request).await;
+        outcome.map_err(|error| match error.kind() {
+            ErrorKind::Timeout => error
+                .context("the time limit is assumed, so raise timeout if the modem is only slow"),
+            _ => error,
+        })
     }
 
     /// Subscribes to the indications of both channels and of the System Block.

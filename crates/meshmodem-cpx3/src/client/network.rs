@@ -98,7 +98,8 @@ impl Client {
         // Assumed: as in G.9903's PREP, the way there ends with the destination's own entry.
         let last = hops.iter().position(|hop| hop.path_address == to);
         let last = last.ok_or_else(|| {
-            let message = format!("the modem's path to {to} does not reach it");
+            let message =
+                format!("the modem's path to {to} does not list it, as the driver assumes");
             Error::new(ErrorKind::Protocol, message)
         })?;
         hops.truncate(last + 1);

@@ -2,7 +2,7 @@
 
 use meshmodem_core::{Error, ErrorKind};
 use meshmodem_link::{Lane, Rules};
-use meshmodem_wire::{Packet, Protocol};
+use meshmodem_wire::{ByteOrder, Packet, Protocol};
 
 use super::setup::DATA_BUFFERS;
 use super::status;
@@ -20,6 +20,10 @@ struct Buffers {
 
 pub(super) struct Cpx3Rules {
     layout_is_fixed: bool,
+    /// Whether the latest request had the header of 2022.
+    sent_later_header: bool,
+    /// The byte order of G3-EVENT's parameter, once an event has shown it.
+    event_order: Option<ByteOrder>,
     first: Buffers,
     second: Buffers,
 }
@@ -33,6 +37,8 @@ impl Cpx3Rules {
         };
         Self {
             layout_is_fixed,
+            sent_later_header: false,
+            event_order: None,
             first: buffers,
             second: buffers,
         }
@@ -74,9 +80,12 @@ impl Rules<Wire> for Cpx3Rules {
     }
 
     fn refusal(&self, request: &Packet<Wire>, incoming: &Packet<Wire>) -> Option<Error> {
-        let discarded = incoming.get::<G3EventIndication>()?.discarded()?;
-        let declaration = request.declaration();
-        (discarded == declaration.id && self.headers_pair(&request.header, &incoming.header))
+        let (event, declaration) = (incoming.get::<G3EventIndication>()?, request.declaration());
+        let is_named = [ByteOrder::Big, ByteOrder::Little]
+            .into_iter()
+            .filter(|&order| self.event_order.is_none_or(|known| known == order))
+            .any(|order| event.discarded_in(order) == Some(declaration.id));
+        (is_named && self.headers_pair(&request.header, &incoming.header))
             .then(|| status::discarded(declaration.name))
     }
 
@@ -117,7 +126,9 @@ impl Rules<Wire> for Cpx3Rules {
     }
 
     fn on_request(&mut self, request: &Packet<Wire>) {
-        let buffers = self.buffers(request.header);
+        let header = request.header;
+        self.sent_later_header = header == Dialect::Firmware2022.header(header.channel);
+        let buffers = self.buffers(header);
         match &request.message {
             Message::G3InitRequest(init) => match &init.stack {
                 Stack::Adp(adp) => buffers.count = adp.adpd_buff_num,
@@ -134,12 +145,20 @@ impl Rules<Wire> for Cpx3Rules {
         if let Message::AdpmBufferIndication(news) = &incoming.message {
             self.buffers(incoming.header).full = !news.buffer_ready;
         }
+        if let Message::G3EventIndication(event) = &incoming.message {
+            self.event_order = event.evident_order().or(self.event_order);
+        }
         None
     }
 
     fn learn(&self, dialect: &mut Dialect, incoming: &Packet<Wire>) {
-        if !self.layout_is_fixed {
-            Wire::learn(dialect, incoming);
+        if self.layout_is_fixed {
+            return;
         }
+        // A header that gets an answer stays in use, until G3-GETCONFIG tells the layout.
+        if self.sent_later_header && incoming.get::<SystemPingConfirm>().is_some() {
+            *dialect = Dialect::Firmware2022;
+        }
+        Wire::learn(dialect, incoming);
     }
 }

@@ -15,6 +15,9 @@ use crate::wire::{
 pub(super) const DATA_BUFFERS: u16 = 2;
 /// The largest neighbour and device tables (Table 4-2).
 const MAX_NEIGHBOURS: u16 = 1536;
+/// The most routes and clients of the firmware of 2022, by Renesas's sample application.
+const MAX_ROUTES_OF_2022: u16 = 2000;
+const MAX_CLIENTS_OF_2022: u16 = 1200;
 /// How many beacons a scan keeps.
 const BEACONS: u16 = 64;
 /// The values of adpDeviceType (Table 6-39).
@@ -75,10 +78,19 @@ impl Settings {
         }
     }
 
-    pub(crate) fn route_table_size(&self) -> u16 {
-        match self.route_b {
-            Some(_) => 0,
-            None => self.nodes.min(Self::MAX_NODES),
+    /// The firmware of 2022 knows Route B by its identities alone.
+    fn route_type(&self, dialect: Dialect) -> RouteType {
+        match self.route_b.is_some() && !dialect.is_2022() {
+            true => RouteType::ROUTE_B,
+            false => RouteType::NORMAL,
+        }
+    }
+
+    pub(crate) fn route_table_size(&self, dialect: Dialect) -> u16 {
+        match self.route_type(dialect) {
+            RouteType::ROUTE_B => 0,
+            _ if dialect.is_2022() => self.nodes.clamp(1, MAX_ROUTES_OF_2022),
+            _ => self.nodes.min(Self::MAX_NODES),
         }
     }
 
@@ -89,12 +101,13 @@ impl Settings {
             neighbour_table_size: neighbours,
             device_table_size: neighbours,
             pan_descriptor_num: BEACONS,
-            route_table_size: self.route_table_size(),
+            route_table_size: self.route_table_size(dialect),
             adpd_buff_num: self.data_buffers,
-            route_type: match self.route_b {
-                Some(_) => RouteType::ROUTE_B,
-                None => RouteType::NORMAL,
-            },
+            route_type: self.route_type(dialect),
+        };
+        let max_clients = match dialect.is_2022() {
+            true => MAX_CLIENTS_OF_2022,
+            false => Self::MAX_NODES,
         };
         let joins = match (self.band, &self.route_b) {
             (BandPlan::ARIB | BandPlan::FCC, None) => 32,
@@ -114,8 +127,8 @@ impl Settings {
             G3Mode::ADP => Stack::Adp(adp),
             G3Mode::EAP => Stack::Eap(EapStack {
                 adp,
-                eap_lbp_buff_num: self.nodes.min(joins),
-                eap_cinfo_table_num: self.nodes.min(Self::MAX_NODES),
+                eap_lbp_buff_num: self.nodes.clamp(1, joins),
+                eap_cinfo_table_num: self.nodes.clamp(1, max_clients),
             }),
             other => Stack::Other(other, Vec::new()),
         }
@@ -151,9 +164,8 @@ impl Client {
     /// The channel's configuration, or `None` before G3-INIT.
     pub async fn configuration(&self) -> Result<Option<G3GetConfigConfirm>> {
         match self.request(G3GetConfigRequest).await {
-            Err(error) if status::is_not_set_up(&error) => Ok(None),
-            // The request has no parameter, and Table 4-10 lists no other failure.
-            Err(error) if status::is(&error, Status::INVALID_PARAMETER) => Ok(None),
+            // The request has no parameter, so a refusal that lasts can only be about the channel.
+            Err(error) if error.status().is_some() && !error.kind().is_passing() => Ok(None),
             // Assumed: a channel may also show that it does not exist by having no mode.
             other => other.map(|config| (config.g3mode != G3Mode(0)).then_some(config)),
         }
@@ -191,10 +203,14 @@ impl Client {
 
     /// Removes the channel, if it exists (section 2.5.4).
     pub async fn shut_down(&self) -> Result<()> {
-        if self.halt().await? {
-            self.request(G3DeinitRequest).await?;
+        if !self.halt().await? {
+            return Ok(());
         }
-        Ok(())
+        match self.request(G3DeinitRequest).await {
+            // A firmware may report a configuration for a channel that does not exist.
+            Err(error) if status::is_not_set_up(&error) => Ok(()),
+            other => other.map(drop),
+        }
     }
 
     /// Whether the channel has had a role since its last reset.

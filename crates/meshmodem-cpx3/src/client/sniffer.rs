@@ -26,7 +26,7 @@ impl Client {
         })?;
         let mut settings = Settings::new(G3Mode::MAC, first.band_plan, first.extended_address);
         settings.nodes = 0;
-        // Assumed: the usual start-up, then the attribute. Figure 10-1 was not at hand.
+        // The usual start-up and then the attribute, as in Renesas's sample application.
         let client = self.on(Channel::SECOND);
         client.set_up(&settings).await?;
         let frames = client.subscribe();

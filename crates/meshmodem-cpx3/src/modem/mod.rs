@@ -9,7 +9,7 @@ use meshmodem_core::driver::{GroupKeys, Register, Registers};
 use meshmodem_core::{
     Error, ErrorKind, Eui64, Layer, LinkQuality, Network, PanId, Result, ShortAddress,
 };
-use meshmodem_g3::attributes::{EAP_GMK, MAC_PAN_ID, MAC_SHORT_ADDRESS};
+use meshmodem_g3::attributes::{MAC_PAN_ID, MAC_SHORT_ADDRESS};
 use meshmodem_g3::driver::{Backend, Inbox, Member, Restart, Started};
 
 use crate::client::{Client, Settings, status};
@@ -47,6 +47,10 @@ fn entry(member: &Member) -> EapmSetClientInfoRequest {
     EapmSetClientInfoRequest::permit(member.eui64, member.address, member.psk.clone())
 }
 
+fn standby_index(keys: &GroupKeys) -> KeyIndex {
+    KeyIndex(keys.slot.other().index())
+}
+
 fn network(beacon: PanDescriptor) -> Network {
     let mut network = Network::new(beacon.pan_id, LinkQuality::from_lqi(beacon.link_quality));
     network.agent = Some(beacon.address);
@@ -78,7 +82,8 @@ impl Modem {
         let is_idle = async {
             Ok::<_, Error>(
                 client.read(ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL).await? == SEQUENCE_INTERVAL
-                    && client.read(ADP_ROUTE_TABLE_SIZE).await? == settings.route_table_size()
+                    && client.read(ADP_ROUTE_TABLE_SIZE).await?
+                        == settings.route_table_size(client.dialect())
                     && client.read(MAC_PAN_ID).await? == PanId::BROADCAST
                     && client.read(MAC_SHORT_ADDRESS).await? == ShortAddress::BROADCAST,
             )
@@ -105,7 +110,14 @@ impl Modem {
                 false => error,
             },
         )?;
-        self.report_counters().await
+        // These are the first attributes whose ids depend on the layout.
+        let written = self.report_counters().await;
+        written.map_err(|error| match error.kind() {
+            ErrorKind::Unsupported => error.context(
+                "the layout may be wrong for this firmware; set layout = \"2018\" or \"2022\"",
+            ),
+            _ => error,
+        })
     }
 
     async fn restart(&self) -> Result<()> {
@@ -131,8 +143,9 @@ impl Modem {
         let client = &self.client;
         // The host decides on every join, so that a kick or a changed key holds at once.
         client.write(EAP_ONETIME_CLIENT_INFO, true).await?;
-        let standby = EAP_GMK.at(keys.slot.other().index().into());
-        client.write(standby, keys.standby.clone()).await?;
+        client
+            .install_key(standby_index(keys), &keys.standby)
+            .await?;
         let active = KeyIndex(keys.slot.index());
         client.start_network(pan_id, active, &keys.active).await
     }
@@ -195,7 +208,13 @@ impl Backend for Modem {
             if outcome.as_ref().is_err_and(|why| why.status().is_some()) {
                 self.note_busy(false).await?;
             }
-            outcome
+            outcome.map_err(|error| match (error.kind(), &self.settings.route_b) {
+                (ErrorKind::AuthenticationFailed, Some(_)) => error.context(
+                    "how Route B's key follows from the password is assumed, and route_b_psk \
+                     overrides it",
+                ),
+                _ => error,
+            })
         };
         self.noticing_reset(join.await).await
     }
@@ -221,7 +240,7 @@ impl Backend for Modem {
 
     async fn answer(&self, device: Eui64, grant: Option<&Member>) -> Result<()> {
         self.noticing_reset(match grant {
-            Some(member) => self.client.request(entry(member)).await.map(drop),
+            Some(member) => self.client.enter(entry(member)).await,
             None => self.client.decline(device).await,
         })
         .await
@@ -234,9 +253,27 @@ impl Backend for Modem {
 
     async fn rekey(&self, keys: &GroupKeys, members: &[Member]) -> Result<Vec<Eui64>> {
         let devices: Vec<_> = members.iter().map(entry).collect();
-        let index = KeyIndex(keys.slot.other().index());
+        let index = standby_index(keys);
         let rekey = self.client.rekey(index, &keys.standby, &devices, |_, _| {});
         self.noticing_reset(rekey.await).await
+    }
+
+    async fn remove_old_key(&self, keys: &GroupKeys, members: &[Member]) -> Result<()> {
+        if !self.client.dialect().is_2022() {
+            return Ok(());
+        }
+        let devices: Vec<_> = members.iter().map(entry).collect();
+        let removal = self.client.remove_key(standby_index(keys), &devices);
+        match self.noticing_reset(removal.await).await?.len() {
+            0 => Ok(()),
+            count => {
+                let message = format!(
+                    "its removal failed for {count} of {} devices",
+                    devices.len()
+                );
+                Err(Error::new(ErrorKind::Refused, message))
+            }
+        }
     }
 
     async fn discover_path(&self, to: ShortAddress) -> Result<Vec<(ShortAddress, Option<u8>)>> {

@@ -2,11 +2,11 @@
 
 use alloc::vec::Vec;
 
-use meshmodem_wire::{Eui64, codes, flags, message, record};
+use meshmodem_wire::{ByteOrder, Eui64, MessageSet, codes, flags, message, record};
 
 use super::frame::CONTROLLER;
 use super::status::confirms;
-use super::{Block, Credentials, Dialect, Id, Status, timeouts};
+use super::{Access, Block, Credentials, Dialect, Id, Message, Status, timeouts};
 
 codes! {
     /// The topmost layer of a channel (section 2.3).
@@ -169,11 +169,11 @@ pub struct AdpStack {
     pub device_table_size: u16,
     /// From 1 to 128 results of a discovery.
     pub pan_descriptor_num: u16,
-    /// Up to 2,048 routes.
+    /// Up to 2,048 routes, or from 1 to 2,000 in the firmware of 2022.
     pub route_table_size: u16,
     /// From 1 to 4 data requests that may await their confirms.
     pub adpd_buff_num: u16,
-    /// A mesh or Route B.
+    /// A mesh or Route B. It is reserved in the firmware of 2022, and 0.
     pub route_type: RouteType,
 }
 
@@ -185,7 +185,7 @@ pub struct EapStack {
     pub adp: AdpStack,
     /// From 1 to 128 joins at once.
     pub eap_lbp_buff_num: u16,
-    /// From 1 to 2,048 clients.
+    /// From 1 to 2,048 clients, or to 1,200 in the firmware of 2022.
     pub eap_cinfo_table_num: u16,
 }
 
@@ -457,12 +457,35 @@ impl G3EventIndication {
         }
     }
 
-    /// The id of the request that was dropped. Assumed: the parameter is big-endian.
+    /// The id of the request that was dropped.
+    ///
+    /// The parameter's byte order is not documented. It is read as big-endian, unless only the
+    /// other order names a request.
     pub fn discarded(&self) -> Option<Id> {
-        let param = self.param.as_slice().try_into().ok()?;
+        self.discarded_in(self.evident_order().unwrap_or(ByteOrder::Big))
+    }
+
+    pub(crate) fn discarded_in(&self, order: ByteOrder) -> Option<Id> {
+        let mut param: [u8; 2] = self.param.as_slice().try_into().ok()?;
+        if order == ByteOrder::Little {
+            param.reverse();
+        }
         (self.event_code == EventCode::DISCARDED).then(|| Id::unpack(Block::G3, param))
     }
+
+    /// The parameter's byte order, if it names a request in just one.
+    pub(crate) fn evident_order(&self) -> Option<ByteOrder> {
+        let is_request =
+            |id: Id| id.access == Access::REQUEST && Message::ALL.iter().any(|each| each.id == id);
+        let fits = |order| self.discarded_in(order).is_some_and(is_request);
+        match (fits(ByteOrder::Big), fits(ByteOrder::Little)) {
+            (true, false) => Some(ByteOrder::Big),
+            (false, true) => Some(ByteOrder::Little),
+            _ => None,
+        }
+    }
 }
+
 confirms! {
     G3InitConfirm,
     G3DeinitConfirm,

@@ -18,6 +18,8 @@ codes! {
         GMK_TRANSMISSION = 2,
         /// Makes it use a group key.
         GMK_ACTIVATION = 3,
+        /// Makes it forget a group key. Only the firmware of 2022 has this.
+        GMK_REMOVAL = 4,
     }
 
     /// Whether a device may join.
@@ -152,7 +154,6 @@ pub struct EapmNetworkConfirm {
     pub extended_address: Eui64,
 }
 
-// Assumed: the documented firmware takes all 66 bytes, even without an identity.
 /// Enters a device in eapClientInfoTable, or takes it out.
 #[message(
     name = "EAPM-SETCLIENTINFO.request",
@@ -175,12 +176,40 @@ pub struct EapmSetClientInfoRequest {
     /// True on Route B, and only there. Not in the firmware of 2022.
     #[wire(when = !dialect.is_2022())]
     pub ext_id_flag: Option<bool>,
-    /// Its identity on Route B, else empty. Not in the firmware of 2022.
-    #[wire(when = !dialect.is_2022())]
+    /// Its identity on Route B, else empty. Not in the firmware of 2022. Table 7-12 always has it,
+    /// and with `None` the message ends before it.
+    #[wire(with = optional_identity)]
     pub ext_id: Option<ExtId>,
-    /// In the firmware of 2022. Its meaning is not documented.
+    /// In the firmware of 2022. Renesas's sample application sets it only with identities.
     #[wire(when = dialect.is_2022())]
     pub wait_flag: Option<bool>,
+}
+
+mod optional_identity {
+    use meshmodem_wire::{CodecError, Field, Reader, Writer};
+
+    use crate::wire::{Dialect, ExtId};
+
+    pub(super) fn read(
+        reader: &mut Reader<'_>,
+        dialect: &Dialect,
+    ) -> Result<Option<ExtId>, CodecError> {
+        match dialect.is_2022() {
+            true => Ok(None),
+            false => Field::read(reader, dialect),
+        }
+    }
+
+    pub(super) fn write(
+        identity: &Option<ExtId>,
+        writer: &mut Writer<'_>,
+        dialect: &Dialect,
+    ) -> Result<(), CodecError> {
+        match dialect.is_2022() {
+            true => Ok(()),
+            false => identity.write(writer, dialect),
+        }
+    }
 }
 
 impl EapmSetClientInfoRequest {

@@ -143,7 +143,7 @@ codes! {
 
     /// A status of the System Block, whose codes are in a document of their own.
     pub struct SystemStatus(u8) {
-        /// It worked. Assumed: 0, as in every other layer.
+        /// It worked.
         SUCCESS = 0x00,
     }
 }

@@ -7,6 +7,7 @@ use meshmodem_g3::attributes::*;
 use meshmodem_wire::attribute::Layer;
 use meshmodem_wire::{Lqi, PanId, ShortAddress};
 
+use super::assumed;
 use super::clients::{identities, session_key};
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
@@ -36,8 +37,10 @@ impl Job<'_, '_> {
                     .layers
                     .config
                     .clone()
-                    .filter(|_| self.layers.is_configured());
-                self.reset(config.ok_or(Status::CONFIG_ERROR)?, true);
+                    .filter(|_| self.layers.is_configured(self.port.dialect));
+                let to_defaults = self.layers.active.is_none()
+                    || !self.cx.contradicts(assumed::RESET_RESTORES_DEFAULTS);
+                self.reset(config.ok_or(Status::CONFIG_ERROR)?, to_defaults);
             }
             Message::AdpmDiscoveryRequest(AdpmDiscoveryRequest { duration }) => {
                 return self.scan(duration);
@@ -321,6 +324,7 @@ impl Job<'_, '_> {
         };
         self.count_loadng_received("lowpan_in_loadng_receives_prep");
         let orig_addr = self.station().presence().short;
+        let omits_destination = self.cx.contradicts(assumed::PATH_LISTS_DESTINATION);
         self.send(AdpmPathDiscoveryConfirm {
             dst_addr: request.dst_addr,
             status: Status::SUCCESS,
@@ -330,12 +334,13 @@ impl Job<'_, '_> {
                 .forward
                 .iter()
                 .chain(&path.reverse)
+                .filter(|hop| !omits_destination || hop.address != request.dst_addr)
                 .map(entry)
                 .collect(),
         });
     }
 
-    /// Section 8.3. EAP-PSK runs to join and to receive a key, but not to activate one.
+    /// Section 8.3. EAP-PSK runs to join and to receive a key, but not to activate or remove one.
     fn report_key(&mut self, slot: KeySlot, key_state: KeyState) {
         let is_joining = self.running::<AdpmNetworkJoinRequest>().next().is_some();
         let eui64 = self.station().presence().eui64;
@@ -389,6 +394,7 @@ impl Job<'_, '_> {
             Happening::Kicked => self.send(AdpmNetworkLeaveIndication),
             Happening::KeyInstalled(slot) => self.report_key(slot, KeyState::RECEIVED),
             Happening::KeyActivated(slot) => self.report_key(slot, KeyState::ACTIVATED),
+            Happening::KeyRemoved(slot) => self.report_key(slot, KeyState::REMOVED),
             Happening::FrameCounter(frame_counter) => {
                 self.send(AdpmFrameCounterIndication {
                     frame_counter,

@@ -3,6 +3,10 @@
 //! A real one waits for ever, and its host resets it through a pin. An emulated port has no such
 //! pin, so as the emulator's own behaviour this one asks for the first segment again: every second,
 //! after bytes that it cannot use, and when its host falls silent half way.
+//!
+//! A real one also learns the number of segments from the first, in a way that is not public. This
+//! one knows that of Renesas's image of 2022. With any other file, and unless it has been given a
+//! number, it asks for one more until its host has none.
 
 use std::time::Duration;
 
@@ -11,11 +15,12 @@ use meshmodem_cpx3::wire::firmware::{
 };
 use meshmodem_wire::framing::flagged::FLAG;
 
-use super::{Cx, Timer};
+use super::{Cx, Timer, assumed};
 use crate::engine::TimerId;
 
-/// How many segments it asks for. A real one learns that from the first, in a way that is not public.
-pub(super) const SEGMENTS: u8 = 2;
+/// Where the first segment of Renesas's image of 2022 goes, and how many segments that image has.
+const RENESAS_ADDRESS: u32 = 0x2007_d000;
+const RENESAS_SEGMENTS: u8 = 4;
 const REPEAT: Duration = Duration::from_secs(1);
 /// The pause that ends a burst of useless bytes.
 const QUIET: Duration = Duration::from_millis(20);
@@ -31,7 +36,11 @@ enum Awaits {
 }
 
 pub(super) struct Loader {
-    segments: u8,
+    segments: Option<u8>,
+    /// The number of segments that the first one stands for, if that is known.
+    implied: Option<u8>,
+    /// Whether the host has sent nothing of the segment that is due.
+    is_unanswered: bool,
     awaits: Awaits,
     received: Vec<u8>,
     rates: Option<Rates>,
@@ -39,9 +48,11 @@ pub(super) struct Loader {
 }
 
 impl Loader {
-    pub(super) fn start(cx: &mut Cx<'_>, segments: u8) -> Self {
+    pub(super) fn start(cx: &mut Cx<'_>, segments: Option<u8>) -> Self {
         let mut loader = Self {
             segments,
+            implied: None,
+            is_unanswered: false,
             awaits: Awaits::Quiet,
             received: Vec::new(),
             rates: None,
@@ -55,20 +66,40 @@ impl Loader {
         self.rates.map_or(Rate::INITIAL, |rates| rates.download)
     }
 
-    pub(super) fn start_over(&mut self, cx: &mut Cx<'_>) {
+    /// The rate for commands, once it has everything.
+    pub(super) fn command_rate(&self) -> Option<Rate> {
+        let rates = self.rates.filter(|_| self.awaits == Awaits::Nothing);
+        rates.map(|rates| rates.command)
+    }
+
+    pub(super) fn time_out(&mut self, cx: &mut Cx<'_>) {
+        if self.may_have_all() {
+            self.signal(cx, Signal::Done, Awaits::Nothing);
+        } else if !cx.contradicts(assumed::LOADER_ASKS_AGAIN) {
+            self.start_over(cx);
+        }
+    }
+
+    fn count(&self) -> Option<u8> {
+        self.segments.or(self.implied)
+    }
+
+    /// Whether silence now means that the host's file has no more segments.
+    fn may_have_all(&self) -> bool {
+        self.count().is_none() && self.is_unanswered && matches!(self.awaits, Awaits::Segment(1..))
+    }
+
+    fn start_over(&mut self, cx: &mut Cx<'_>) {
         self.rates = None;
         self.ask_for(cx, 0);
         self.wait(cx);
     }
 
-    /// Gives the rate for commands once it has everything.
-    pub(super) fn receive(&mut self, cx: &mut Cx<'_>, bytes: &[u8]) -> Option<Rate> {
+    pub(super) fn receive(&mut self, cx: &mut Cx<'_>, bytes: &[u8]) {
         for &byte in bytes {
             self.take(cx, byte);
         }
         self.wait(cx);
-        let rates = self.rates.filter(|_| self.awaits == Awaits::Nothing);
-        rates.map(|rates| rates.command)
     }
 
     fn take(&mut self, cx: &mut Cx<'_>, byte: u8) {
@@ -76,6 +107,7 @@ impl Loader {
             return;
         }
         self.received.push(byte);
+        self.is_unanswered = false;
         match (self.awaits, self.received.as_slice()) {
             // No segment lies at such an odd address: the host is sending frames.
             (Awaits::Segment(_), [FLAG]) => self.awaits = Awaits::Quiet,
@@ -107,7 +139,11 @@ impl Loader {
             match number {
                 // Assumed: a damaged segment is asked for again.
                 _ if segment.descriptor() != descriptor => self.ask_for(cx, number),
-                0 => self.signal(cx, Signal::RateRequest, Awaits::Rates),
+                0 => {
+                    self.implied =
+                        (segment.address() == RENESAS_ADDRESS).then_some(RENESAS_SEGMENTS);
+                    self.signal(cx, Signal::RateRequest, Awaits::Rates);
+                }
                 _ => self.ask_for(cx, number.saturating_add(1)),
             }
         }
@@ -115,7 +151,9 @@ impl Loader {
     }
 
     fn ask_for(&mut self, cx: &mut Cx<'_>, number: u8) {
-        if usize::from(number) < usize::from(self.segments).clamp(1, MAX_SEGMENTS) {
+        let wanted = self.count().map_or(MAX_SEGMENTS, usize::from);
+        self.is_unanswered = self.awaits != Awaits::Segment(number);
+        if usize::from(number) < wanted.clamp(1, MAX_SEGMENTS) {
             self.signal(cx, Signal::Segment(number), Awaits::Segment(number));
         } else {
             self.signal(cx, Signal::Done, Awaits::Nothing);
@@ -134,6 +172,7 @@ impl Loader {
             Awaits::Nothing => return,
             Awaits::Quiet => QUIET,
             Awaits::Segment(0) if self.received.len() < Segment::DESCRIPTOR_SIZE => REPEAT,
+            _ if self.may_have_all() => REPEAT,
             _ => PATIENCE,
         };
         self.timer = Some(cx.set_timer(cx.host_time(delay), Timer::Loader));

@@ -5,9 +5,12 @@ use meshmodem_wire::{Key, MessageSet};
 
 use super::confirm::require;
 use super::stack::{Job, Layers};
-use super::{Cpx3, Cx};
+use super::{Cpx3, Cx, assumed};
 
 /// Checks Table 4-2, and gives the sizes of all layers, with 0 for those that the mode lacks.
+///
+/// The firmware of 2022 has the ranges that Renesas's sample application gives, and its route type
+/// is reserved.
 ///
 /// Assumed: the memory suffices for whatever the table allows.
 fn sizes(stack: &Stack, dialect: Dialect) -> Option<EapStack> {
@@ -16,13 +19,17 @@ fn sizes(stack: &Stack, dialect: Dialect) -> Option<EapStack> {
         eap_lbp_buff_num: 0,
         eap_cinfo_table_num: 0,
     };
+    let (routes, clients) = match dialect.is_2022() {
+        true => (1..=2000, 1..=1200),
+        false => (0..=2048, 1..=2048),
+    };
     let fits = |adp: AdpStack| {
         adp.pan_descriptor_num >= 1
-            && adp.route_table_size <= 2048
+            && routes.contains(&adp.route_table_size)
             && (1..=4).contains(&adp.adpd_buff_num)
             && adp.route_type.name().is_some()
     };
-    let sizes = match *stack {
+    let mut sizes = match *stack {
         // Table 4-5 has no descriptors for a sniffer.
         Stack::Mac(mac) if mac.pan_descriptor_num.is_none() == dialect.is_2022() => {
             without_eap(AdpStack {
@@ -38,17 +45,44 @@ fn sizes(stack: &Stack, dialect: Dialect) -> Option<EapStack> {
         Stack::Eap(eap)
             if fits(eap.adp)
                 && (1..=128).contains(&eap.eap_lbp_buff_num)
-                && (1..=2048).contains(&eap.eap_cinfo_table_num) =>
+                && clients.contains(&eap.eap_cinfo_table_num) =>
         {
             eap
         }
         _ => return None,
     };
+    if dialect.is_2022() {
+        sizes.adp.route_type = RouteType::NORMAL;
+    }
     let nodes = sizes
         .adp
         .neighbour_table_size
         .max(sizes.adp.device_table_size);
     (nodes <= 1536 && sizes.adp.pan_descriptor_num <= 128).then_some(sizes)
+}
+
+/// Table 4-10. Assumed: all is zero before G3-SETCONFIG.
+fn configuration(
+    dialect: Dialect,
+    g3mode: G3Mode,
+    config: Option<&G3SetConfigRequest>,
+) -> G3GetConfigConfirm {
+    let given = config.and_then(|config| config.credentials.clone());
+    let given = given.unwrap_or_else(|| Credentials::new(Key::new([0; 16])));
+    let shown = |id: Option<ExtId>| id.filter(|_| given.ext_id_flag).unwrap_or_default();
+    G3GetConfigConfirm {
+        status: Status::SUCCESS,
+        g3mode,
+        band_plan: config.map(|config| config.band_plan).unwrap_or_default(),
+        extended_address: config
+            .map(|config| config.extended_address)
+            .unwrap_or_default(),
+        credentials: Some(Credentials {
+            ext_id: Some(shown(given.ext_id)),
+            ext_id_coord: (!dialect.is_2022()).then(|| shown(given.ext_id_coord)),
+            ..given
+        }),
+    }
 }
 
 impl Cpx3 {
@@ -64,6 +98,11 @@ impl Cpx3 {
         }
         let Some(mut job) = self.job(cx, channel) else {
             return match request {
+                Message::G3GetConfigRequest(_)
+                    if cx.contradicts(assumed::MISSING_CHANNEL_REFUSES) =>
+                {
+                    port.send(cx, configuration(port.dialect, G3Mode::ADP, None));
+                }
                 // Its confirm alone has no status for this.
                 Message::G3GetConfigRequest(_) => port.discard(cx, request.declaration().id),
                 _ => port.conclude(cx, request, Status::UNINITIALIZED_STATE),
@@ -71,7 +110,11 @@ impl Cpx3 {
         };
         let result = match request {
             Message::G3GetConfigRequest(_) => {
-                let confirm = job.config();
+                let mode = match job.cx.contradicts(assumed::CHANNEL_SHOWS_MODE) {
+                    true => G3Mode(0),
+                    false => job.layers.mode,
+                };
+                let confirm = configuration(port.dialect, mode, job.layers.config.as_ref());
                 return port.send(cx, confirm);
             }
             Message::G3SetConfigRequest(config) => job.configure(config),
@@ -114,6 +157,7 @@ impl Cpx3 {
         // The other channel's dump goes on.
         _ = self.abort_dump(cx, channel);
         if let Some(mut job) = self.job(cx, channel) {
+            job.cx.count_restart();
             job.drop_exchanges();
             job.station().close();
         }
@@ -135,27 +179,6 @@ impl Job<'_, '_> {
         require(is_valid, Status::INVALID_PARAMETER)?;
         self.layers.config = Some(config.clone());
         Ok(())
-    }
-
-    /// Table 4-10. Assumed: all is zero before G3-SETCONFIG.
-    fn config(&self) -> G3GetConfigConfirm {
-        let config = self.layers.config.as_ref();
-        let given = config.and_then(|config| config.credentials.clone());
-        let given = given.unwrap_or_else(|| Credentials::new(Key::new([0; 16])));
-        let shown = |id: Option<ExtId>| id.filter(|_| given.ext_id_flag).unwrap_or_default();
-        G3GetConfigConfirm {
-            status: Status::SUCCESS,
-            g3mode: self.layers.mode,
-            band_plan: config.map(|config| config.band_plan).unwrap_or_default(),
-            extended_address: config
-                .map(|config| config.extended_address)
-                .unwrap_or_default(),
-            credentials: Some(Credentials {
-                ext_id: Some(shown(given.ext_id)),
-                ext_id_coord: (!self.port.dialect.is_2022()).then(|| shown(given.ext_id_coord)),
-                ..given
-            }),
-        }
     }
 
     fn info(&mut self, info_type: InfoType, layer: InfoLayer) -> Option<G3GetInfoConfirm> {

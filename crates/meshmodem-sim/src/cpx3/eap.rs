@@ -11,10 +11,13 @@ use meshmodem_wire::{Eui64, ShortAddress};
 use super::clients::{Client, Clients, identities, session_key};
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
-use super::{Timer, defaults};
+use super::{Timer, assumed, defaults};
 use crate::attributes::Attributes;
 use crate::engine::TimerId;
 use crate::g3::{Admission, Command, Happening, JoinError, KeySlot, Role, Tag, is_unicast};
+
+/// How long after its confirm a new entry takes effect, on a modem where that is not at once.
+const LATE_LOOK_UP: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy)]
 enum Purpose {
@@ -56,7 +59,11 @@ impl Job<'_, '_> {
     pub(super) fn eap_request(&mut self, request: &Message) -> Outcome {
         match *request {
             Message::EapmResetRequest(_) => {
-                require(self.layers.is_configured(), Status::CONFIG_ERROR)?;
+                require(
+                    self.layers.is_configured(self.port.dialect),
+                    Status::CONFIG_ERROR,
+                )?;
+                self.cx.count_restart();
                 self.drop_exchanges();
                 let size = self.layers.sizes.eap_cinfo_table_num;
                 self.layers.eap = Some(Eap {
@@ -135,7 +142,12 @@ impl Job<'_, '_> {
             extended_address,
             attribute_index,
         });
-        self.proceed(extended_address);
+        if self.cx.contradicts(assumed::DECLINE_BEFORE_CONFIRM) {
+            let look_up = Timer::LookUp(self.port.channel, extended_address);
+            self.cx.set_timer(LATE_LOOK_UP, look_up);
+        } else {
+            self.proceed(extended_address);
+        }
         Ok(Step::Handled)
     }
 
@@ -146,7 +158,13 @@ impl Job<'_, '_> {
             self.eap()?.is_started && is_coordinator,
             Status::INVALID_REQUEST,
         )?;
-        let slot = KeySlot::new(request.gmk_id.0).filter(|_| command.name().is_some());
+        let is_known = match command {
+            NetworkCommand::GMK_REMOVAL => {
+                self.port.dialect.is_2022() && !self.cx.contradicts(assumed::KEY_REMOVAL)
+            }
+            _ => command.name().is_some(),
+        };
+        let slot = KeySlot::new(request.gmk_id.0).filter(|_| is_known);
         let slot = slot.ok_or(Status::INVALID_PARAMETER)?;
         require(self.purpose(eui64).is_none(), Status::EAP_PSK_IN_PROGRESS)?;
         require(self.has_free_buffer(), Status::EAP_REQ_QUEUE_FULL)?;
@@ -239,6 +257,7 @@ impl Job<'_, '_> {
                         slot,
                         psk: client.psk,
                     },
+                    NetworkCommand::GMK_REMOVAL => Command::RemoveKey(slot),
                     _ => Command::ActivateKey(slot),
                 };
                 self.station()
@@ -289,16 +308,20 @@ impl Job<'_, '_> {
             eap.clients.remove(eui64);
         }
         let (authenticates, results) = match purpose {
-            Purpose::Join { .. } => (true, ["join_success", "join_failure"]),
+            Purpose::Join { .. } => (true, Some(["join_success", "join_failure"])),
             Purpose::Network { command, .. } => match command {
-                NetworkCommand::KICK => (false, ["kick_success", "kick_failure"]),
+                NetworkCommand::KICK => (false, Some(["kick_success", "kick_failure"])),
                 NetworkCommand::GMK_TRANSMISSION => {
-                    (true, ["gmktrans_success", "gmktrans_failure"])
+                    (true, Some(["gmktrans_success", "gmktrans_failure"]))
                 }
-                _ => (false, ["gmkactivate_success", "gmkactivate_failure"]),
+                // Table 7-23 has no counters for this.
+                NetworkCommand::GMK_REMOVAL => (false, None),
+                _ => (false, Some(["gmkactivate_success", "gmkactivate_failure"])),
             },
         };
-        self.books.count_result(InfoLayer::EAP, status, results);
+        if let Some(results) = results {
+            self.books.count_result(InfoLayer::EAP, status, results);
+        }
         if let Some(client) = client.filter(|_| status != Status::BLACKLISTED_DEVICE) {
             self.books.count_result(
                 InfoLayer::EAP,

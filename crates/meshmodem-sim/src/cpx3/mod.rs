@@ -52,6 +52,8 @@ pub(crate) enum Timer {
     Started,
     Execute(Channel, Box<Message>),
     Dump,
+    /// The EAP layer looks for this device's entry in eapClientInfoTable.
+    LookUp(Channel, Eui64),
     /// The EAP layer's time for this device is up.
     Exchange(Channel, Eui64),
 }
@@ -68,7 +70,9 @@ struct Slot {
 
 pub(crate) struct Cpx3 {
     dialect: Dialect,
-    /// How many segments it needs from its host, if it has no flash.
+    /// Without flash, it needs its firmware from the host after every reset.
+    has_flash: bool,
+    /// How many segments its loader asks for, if that is fixed.
     segments: Option<u8>,
     phase: Phase,
     rate: Rate,
@@ -79,10 +83,10 @@ pub(crate) struct Cpx3 {
 
 impl Cpx3 {
     pub(crate) fn of_2018(options: &ModemOptions) -> Self {
-        let segments = options.boot_segments.unwrap_or(boot::SEGMENTS);
         Self {
             dialect: Dialect::Firmware2018,
-            segments: options.cold.then_some(segments),
+            has_flash: !options.cold,
+            segments: options.boot_segments,
             phase: Phase::Starting,
             rate: Rate::INITIAL,
             deframer: Default::default(),
@@ -132,6 +136,17 @@ impl Cpx3 {
         cx.set_timer(START_UP, Timer::Started);
     }
 
+    /// Starts the firmware once the loader has all of it.
+    fn load(&mut self, cx: &mut Cx<'_>, step: impl FnOnce(&mut Loader, &mut Cx<'_>)) {
+        if let Phase::Loading(loader) = &mut self.phase {
+            step(loader, cx);
+            if let Some(rate) = loader.command_rate() {
+                self.rate = rate;
+                self.launch(cx);
+            }
+        }
+    }
+
     fn execute(&mut self, cx: &mut Cx<'_>, channel: Channel, request: Message) {
         let (id, port) = (request.declaration().id, self.port(channel));
         self.slot(channel).queued.retain(|queued| *queued != id);
@@ -140,8 +155,14 @@ impl Cpx3 {
                 let status = SystemStatus::SUCCESS;
                 port.send(cx, SystemPingConfirm { status });
             }
+            Message::SystemVersionRequest(_)
+                if !self.dialect.is_2022() && cx.contradicts(assumed::SYSTEM_VERSION) =>
+            {
+                port.discard(cx, id);
+            }
             Message::SystemVersionRequest(_) => port.send(cx, defaults::version(self.dialect)),
             Message::SystemResetRequest(_) => {
+                cx.count_restart();
                 cx.clear();
                 self.start(cx, Start::Reset);
             }
@@ -172,21 +193,16 @@ impl Firmware for Cpx3 {
         for slot in &mut self.slots {
             slot.books.epoch = cx.env.now();
         }
-        match self.segments {
-            _ if start == Start::Booted => self.phase = Phase::Running,
-            Some(segments) => self.phase = Phase::Loading(Loader::start(cx, segments)),
-            None => self.launch(cx),
+        match start {
+            Start::Booted => self.phase = Phase::Running,
+            _ if self.has_flash => self.launch(cx),
+            _ => self.phase = Phase::Loading(Loader::start(cx, self.segments)),
         }
     }
 
     fn receive(&mut self, cx: &mut Cx<'_>, bytes: &[u8]) {
-        match &mut self.phase {
-            Phase::Loading(loader) => {
-                if let Some(rate) = loader.receive(cx, bytes) {
-                    self.rate = rate;
-                    self.launch(cx);
-                }
-            }
+        match self.phase {
+            Phase::Loading(_) => self.load(cx, |loader, cx| loader.receive(cx, bytes)),
             Phase::Running => self.read(cx, bytes),
             Phase::Starting | Phase::Fatal => {}
         }
@@ -194,17 +210,18 @@ impl Firmware for Cpx3 {
 
     fn timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
-            Timer::Loader => {
-                if let Phase::Loading(loader) = &mut self.phase {
-                    loader.start_over(cx);
-                }
-            }
+            Timer::Loader => self.load(cx, Loader::time_out),
             Timer::Started => {
                 self.phase = Phase::Running;
                 self.port(Channel::FIRST).send(cx, SystemBootupIndication);
             }
             Timer::Execute(channel, request) => self.execute(cx, channel, *request),
             Timer::Dump => self.advance_dump(cx, DumpResult::TIMED_OUT),
+            Timer::LookUp(channel, eui64) => {
+                if let Some(mut job) = self.job(cx, channel) {
+                    job.proceed(eui64);
+                }
+            }
             Timer::Exchange(channel, eui64) => {
                 if let Some(mut job) = self.job(cx, channel) {
                     job.end_exchange(eui64, Status::EAP_TIMEOUT);

@@ -7,6 +7,7 @@ use meshmodem_wire::attribute::{Access, Layer, Row};
 use meshmodem_wire::{Field, Protocol, Reader, ShortAddress, Value, Writer};
 
 use super::adp::PAN_COORDINATOR;
+use super::assumed;
 use super::clients::Client;
 use super::confirm::require;
 use super::stack::Job;
@@ -63,8 +64,19 @@ impl Job<'_, '_> {
             entries.is_none_or(|entries| index < entries),
             Status::INVALID_INDEX,
         )?;
-        self.read(row, index)
-            .map_err(|refused| status(layer, refused))
+        let bytes = self.read(row, index);
+        let mut bytes = bytes.map_err(|refused| status(layer, refused))?;
+        if self.has_padding(row) && !bytes.is_empty() {
+            bytes.insert(1, 0);
+        }
+        Ok(bytes)
+    }
+
+    /// Whether a byte of padding follows the value's first byte.
+    fn has_padding(&mut self, row: &Row) -> bool {
+        row.attribute.name == ADP_GROUP_TABLE.attribute().name
+            && !self.port.dialect.is_2022()
+            && self.cx.contradicts(assumed::NO_PADDING)
     }
 
     fn read(&mut self, row: &Row, index: u16) -> Result<Vec<u8>, Refused> {
@@ -126,7 +138,11 @@ impl Job<'_, '_> {
         let (row, index, entries) = self.locate(layer, id, index)?;
         require(row.attribute.access != Access::ReadOnly, Status::READ_ONLY)?;
         let is_inside = entries.is_none_or(|entries| index < entries);
-        let mut bytes: Vec<u8> = padded.iter().take(row.layout.size()).copied().collect();
+        let mut bytes = padded.to_vec();
+        if self.has_padding(row) && bytes.len() > 1 {
+            bytes.remove(1);
+        }
+        bytes.truncate(row.layout.size());
         by_name! { row;
             // Any write erases the entry, and one just past the end erases them all.
             MAC_DEVICE_TABLE if is_inside || entries == Some(index) => {
@@ -152,10 +168,14 @@ impl Job<'_, '_> {
             Some(eap) if layer == Layer::Security => &mut eap.attributes,
             _ => &mut self.layers.attributes,
         };
-        let written = self
-            .cx
-            .station(self.port.channel.0)
-            .set(store, row, index, &bytes);
+        let written =
+            match layer == Layer::Security && self.cx.contradicts(assumed::EAP_KEYS_REACH_MAC) {
+                true => store.set(row, index, &bytes),
+                false => self
+                    .cx
+                    .station(self.port.channel.0)
+                    .set(store, row, index, &bytes),
+            };
         let value = written.map_err(|refused| status(layer, refused))?;
         self.follow(row, index, value.as_integer().unwrap_or_default())?;
         self.apply_settings();
@@ -206,7 +226,9 @@ impl Job<'_, '_> {
             EAP_ACTIVE_KEY_INDEX => {
                 let active = self.setting(EAP_ACTIVE_KEY_INDEX);
                 self.eap()?.attributes.store(EAP_JOIN_GMK_ID, active);
-                self.station().settings().active_key = KeySlot::new(active).unwrap_or_default();
+                if !self.cx.contradicts(assumed::EAP_KEYS_REACH_MAC) {
+                    self.station().settings().active_key = KeySlot::new(active).unwrap_or_default();
+                }
             },
             _ => {}
         }

@@ -7,11 +7,16 @@ use meshmodem_wire::framing::Deframer;
 use meshmodem_wire::{Direction, MessageSet, Packet, Protocol};
 
 use super::stack::Layers;
-use super::{Cpx3, Cx, Phase, Timer, confirm};
+use super::{Cpx3, Cx, Phase, Timer, assumed, confirm};
 use crate::Fault;
 
 /// Assumed: how long a request waits for its turn. A repeat within that time breaks section 2.2.2.
 const TURNAROUND: Duration = Duration::from_micros(500);
+/// How long G3-INIT takes on a modem that is slower than its driver allows.
+const SLOW_INIT: Duration = Duration::from_secs(10);
+/// The System Block's commands that write and erase the board's flash, in Renesas's host library.
+/// They are counted, and not carried out.
+const FLASH_COMMANDS: [u8; 2] = [0x21, 0x22];
 /// Assumed: the cause in the SYSTEM-EVENT for a frame that no block takes, as in G3-EVENT.
 const DISCARDED: u8 = 0x01;
 /// Assumed: the status in SYSTEM-REBOOT-REQUEST.
@@ -26,7 +31,10 @@ pub(super) struct Port {
 
 impl Port {
     pub(super) fn send(self, cx: &mut Cx<'_>, message: impl Into<Message>) {
-        let packet = Packet::<Wire>::with_header(self.dialect.header(self.channel), message);
+        let mut packet = Packet::<Wire>::with_header(self.dialect.header(self.channel), message);
+        if packet.get::<G3GetConfigConfirm>().is_some() && cx.contradicts(assumed::CONFIG_LENGTH) {
+            packet.trailing = vec![0; 37];
+        }
         let is_reply = packet.declaration().id.access == Access::CONFIRM;
         cx.send(&packet, &self.dialect, is_reply);
     }
@@ -41,7 +49,13 @@ impl Port {
     /// Section 4.9: no confirm follows.
     pub(super) fn discard(self, cx: &mut Cx<'_>, id: Id) {
         match id.block {
-            Block::G3 => self.send(cx, G3EventIndication::discarding(id)),
+            Block::G3 => {
+                let mut event = G3EventIndication::discarding(id);
+                if cx.contradicts(assumed::EVENT_BYTE_ORDER) {
+                    event.param.reverse();
+                }
+                self.send(cx, event);
+            }
             _ => self.send(cx, SystemEventIndication { cause: DISCARDED }),
         }
     }
@@ -60,6 +74,18 @@ impl Cpx3 {
         }
     }
 
+    /// Whether the message has the length that this firmware wants, where the codec allows two.
+    fn has_its_length(&self, cx: &mut Cx<'_>, message: &Message) -> bool {
+        match message {
+            Message::EapmSetClientInfoRequest(client) if !self.dialect.is_2022() => {
+                let ends_early =
+                    client.ext_id_flag == Some(false) && cx.contradicts(assumed::WHOLE_CLIENT_INFO);
+                client.ext_id.is_none() == ends_early
+            }
+            _ => true,
+        }
+    }
+
     /// Takes a frame whose CRC is right.
     fn accept(&mut self, cx: &mut Cx<'_>, frame: &[u8]) {
         let Ok(envelope) = Wire::open(frame) else {
@@ -67,6 +93,10 @@ impl Cpx3 {
         };
         let (id, channel) = (envelope.id, envelope.header.channel);
         let is_request = envelope.from == Direction::Host;
+        let has_other_header = envelope.header != self.dialect.header(channel);
+        if has_other_header && self.dialect.is_2022() && cx.contradicts(assumed::ZERO_AFTER_FLAG) {
+            return;
+        }
         let port = self.port(channel);
         let packet = Packet::from_envelope(envelope, &self.dialect).ok();
         let declared = Message::ALL.iter().find(|declared| declared.id == id);
@@ -79,9 +109,13 @@ impl Cpx3 {
             let request = SystemRebootRequestIndication { status: FATAL };
             return self.port(Channel::FIRST).send(cx, request);
         }
+        if is_request && id.block == Block::SYSTEM && FLASH_COMMANDS.contains(&id.command) {
+            cx.count_flash_write();
+        }
         // Assumed: a request of the wrong length, as in the other firmware's layout, is discarded too.
-        let Some(Packet { message, .. }) =
-            packet.filter(|packet| is_request && declared.is_some() && packet.trailing.is_empty())
+        let Some(Packet { message, .. }) = packet
+            .filter(|packet| is_request && declared.is_some() && packet.trailing.is_empty())
+            .filter(|packet| self.has_its_length(cx, &packet.message))
         else {
             return port.discard(cx, id);
         };
@@ -96,6 +130,10 @@ impl Cpx3 {
             }
             slot.queued.push(id);
         }
-        cx.set_timer(TURNAROUND, Timer::Execute(channel, Box::new(message)));
+        let delay = match message {
+            Message::G3InitRequest(_) if cx.contradicts(assumed::TIME_LIMITS) => SLOW_INIT,
+            _ => TURNAROUND,
+        };
+        cx.set_timer(delay, Timer::Execute(channel, Box::new(message)));
     }
 }

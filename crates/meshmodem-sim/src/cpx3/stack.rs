@@ -11,7 +11,7 @@ use super::books::Books;
 use super::confirm::{self, require};
 use super::eap::Eap;
 use super::umac::Way;
-use super::{Cx, Port, defaults};
+use super::{Cx, Port, assumed, defaults};
 use crate::attributes::Attributes;
 use crate::g3::{Happening, Role, Station};
 
@@ -72,12 +72,11 @@ impl Layers {
         self.sizes.adp.route_type == RouteType::ROUTE_B
     }
 
-    /// Whether the next reset would find a configuration, with identities just on Route B.
-    pub(super) fn is_configured(&self) -> bool {
-        let credentials = self.config.iter().flat_map(|config| &config.credentials);
-        credentials
-            .map(|given| given.ext_id_flag)
-            .eq([self.is_route_b()])
+    /// Whether the next reset would find a configuration. The firmware of 2018 takes identities
+    /// with the route type of Route B, and only with that.
+    pub(super) fn is_configured(&self, dialect: Dialect) -> bool {
+        let mut credentials = self.config.iter().flat_map(|config| &config.credentials);
+        credentials.any(|given| dialect.is_2022() || given.ext_id_flag == self.is_route_b())
     }
 
     /// Tables 2-4 to 2-6 and 2-8.
@@ -171,11 +170,20 @@ impl Job<'_, '_> {
             return self.port.discard(self.cx, id);
         }
         self.log(id, LogId::REQUEST, None);
+        let mut ended =
+            match is_reset(&request) && self.cx.contradicts(assumed::RESET_ENDS_SILENTLY) {
+                true => self.layers.running.clone(),
+                false => Vec::new(),
+            };
         match self.begin(id.sap, &request) {
             Ok(Step::Done) => self.conclude(&request, Status::SUCCESS),
             Ok(Step::Later) => self.layers.running.push(request),
             Ok(Step::Handled) => {}
             Err(status) => self.conclude(&request, status),
+        }
+        ended.retain(|earlier| !self.layers.running.contains(earlier));
+        for earlier in &ended {
+            self.conclude(earlier, Status::FAILED);
         }
         self.report_route_sequence();
     }
@@ -201,6 +209,7 @@ impl Job<'_, '_> {
 
     /// Resets the MAC and adaptation layers. Assumed: what they were doing is never confirmed.
     pub(super) fn reset(&mut self, config: G3SetConfigRequest, to_defaults: bool) {
+        self.cx.count_restart();
         self.drop_exchanges();
         self.layers.running.clear();
         self.layers.tone_maps.clear();

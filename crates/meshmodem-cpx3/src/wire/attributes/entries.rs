@@ -3,7 +3,7 @@
 use meshmodem_wire::Value;
 use meshmodem_wire::attribute::Layout::{self, *};
 
-// Assumed: no structure has alignment padding.
+// No structure has alignment padding in Renesas's library of 2022. Assumed: nor has one in 2018.
 
 /// Table 5-25.
 pub(super) const POS: Layout = Record(&[("address", U16), ("lqi", U8), ("valid_time", U32)]);
@@ -99,6 +99,13 @@ pub(super) const ADDRESS: Layout = Record(&[("", InUse), ("address", U16)]);
 /// Table 6-46.
 pub(super) const BLACKLISTED: Layout = Record(&[("address", U16), ("valid_time", U16)]);
 
+/// Table 6-46 as the firmware of 2022 has it.
+pub(super) const BLACKLISTED_OF_2022: Layout = Record(&[
+    ("address", U16),
+    ("valid_time", U16),
+    ("media", Optional(&U8)),
+]);
+
 /// Table 7-22, of which Table 7-21 is the beginning.
 pub(super) const CLIENT: Layout = Record(&[
     ("", InUse),
@@ -111,7 +118,7 @@ pub(super) const CLIENT: Layout = Record(&[
     ("identity", Optional(&Bytes(36))),
 ]);
 
-// Assumed: the table's entry changed along with EAPM-SETCLIENTINFO.
+/// Table 7-22 as the firmware of 2022 has it.
 pub(super) const CLIENT_OF_2022: Layout = Record(&[
     ("", InUse),
     ("eui64", Bytes(8)),

@@ -43,15 +43,20 @@ pub(crate) fn is_secret(layer: Layer, id: u32) -> bool {
     )
 }
 
-/// The later firmware moves Renesas's own ADP attributes, and changes three structures.
+/// The later firmware moves Renesas's own ADP attributes, and changes four structures.
 fn as_of_2022(mut row: Row) -> Row {
     let place = (row.attribute.layer, row.attribute.id);
     row.layout = match place {
         (Layer::Adp, 0x0c | 0x31) => entries::ROUTE_OF_2022,
         (Layer::Adp, 0x1c) => Layout::Bytes(19),
+        (Layer::Adp, 0x1e) => entries::BLACKLISTED_OF_2022,
         (Layer::Security, 0x04) => entries::CLIENT_OF_2022,
         _ => row.layout,
     };
+    if place == (Layer::Adp, 0x1e) {
+        row.attribute.entries = Some(64);
+        row.eraser = Some(&[0; 5]);
+    }
     row.attribute.id = match place {
         (Layer::Adp, id @ 0x30..=0x3a) => id - 0x30 + 0x51,
         (Layer::Adp, id @ 0x40..=0x42) => id - 0x40 + 0x5c,

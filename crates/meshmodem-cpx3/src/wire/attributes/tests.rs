@@ -120,6 +120,11 @@ fn the_firmware_of_2022_has_other_layouts() {
             ),
             ("adpSoftVersion", version, version),
             (
+                "adpBlacklistTable",
+                "1234 0109 01",
+                "{address: 4660, media: 1, valid_time: 265}",
+            ),
+            (
                 "eapClientInfoTable",
                 "01 0a1b2c3d4e5f6071 01 2345 101112131415161718191a1b1c1d1e1f 01",
                 "{address: 9029, blocked: true, eui64: 0a1b2c3d4e5f6071, \
@@ -127,6 +132,13 @@ fn the_firmware_of_2022_has_other_layouts() {
             ),
         ],
     );
+}
+
+#[test]
+fn the_firmware_of_2022_has_a_larger_blacklist() {
+    let row = row(Firmware2022, "adpBlacklistTable");
+    assert_eq!(row.attribute.entries, Some(64));
+    assert_eq!(row.encode(&Value::Absent, Big).unwrap(), [0; 5]);
 }
 
 #[test]

@@ -107,6 +107,28 @@ async fn sizes_outside_the_table_are_refused() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_firmware_of_2022_takes_1_to_2000_routes_and_up_to_1200_clients() {
+    let simulator = Simulator::start();
+    let mut host = Host::new(&simulator, Model::Cpx3Of2022);
+    for (route_table_size, eap_cinfo_table_num, status) in [
+        (0, 1, Status::INVALID_PARAMETER),
+        (2001, 1, Status::INVALID_PARAMETER),
+        (1, 1201, Status::INVALID_PARAMETER),
+        (2000, 1200, OK),
+    ] {
+        let stack = Stack::Eap(EapStack {
+            adp: AdpStack {
+                route_table_size,
+                ..SIZES
+            },
+            eap_lbp_buff_num: 8,
+            eap_cinfo_table_num,
+        });
+        assert_eq!(host.status(G3InitRequest { stack }).await, status);
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn each_firmware_speaks_only_its_own_layouts() {
     for (model, other) in [
         (Model::Cpx3, Dialect::Firmware2022),

@@ -245,9 +245,14 @@ async fn on_route_b(simulator: &Simulator, model: Model, is_meter: bool, id: &st
         ext_id,
         ext_id_coord,
     };
+    // Table 4-4, and the ARIB profile of Renesas's sample application.
+    let (route_table_size, route_type) = match host.dialect.is_2022() {
+        false => (0, RouteType::ROUTE_B),
+        true => (500, RouteType::NORMAL),
+    };
     let sizes = AdpStack {
-        route_table_size: 0,
-        route_type: RouteType::ROUTE_B,
+        route_table_size,
+        route_type,
         ..SIZES
     };
     host.set_up(

@@ -92,6 +92,26 @@ async fn a_modem_without_flash_needs_its_firmware_after_every_reset() {
     }
 }
 
+/// Renesas's library takes no further signal once it has been asked for a fifth.
+#[tokio::test(start_paused = true)]
+async fn the_loader_asks_for_just_the_four_segments_of_renesass_image() {
+    let simulator = Simulator::start();
+    let mut host = cold(&simulator, ModemOptions::default()).await;
+    let first = [b"\0\xd0\x07\x20", &SEGMENT[4..]].concat();
+    converse(
+        &mut host,
+        &[
+            (&first, b"\xa1"),
+            (b"\xc1\x44", b"\xcf"),
+            (b"\xaa", b"\x81"),
+            (SEGMENT, b"\x82"),
+            (SEGMENT, b"\x83"),
+            (SEGMENT, b"\xb0"),
+        ],
+    )
+    .await;
+}
+
 #[tokio::test(start_paused = true)]
 async fn the_loader_asks_again_after_silence_frames_damage_and_an_unknown_rate() {
     let simulator = Simulator::start();
