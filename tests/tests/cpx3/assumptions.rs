@@ -50,7 +50,7 @@ async fn a_configuration_of_another_length_needs_the_layout_key(model: &str) {
     assert!(error.to_string().contains("layout = "), "{error}");
 
     let year = if model == "cpx3" { "2018" } else { "2022" };
-    let adjust = |config: &mut Config| _ = config.options.set("layout", year);
+    let adjust = |config: &mut Config| config.options.set("layout", year);
     let pair = contrary_pair(&bench, model, "config-length", adjust).await;
     pair.exchange().await;
 }

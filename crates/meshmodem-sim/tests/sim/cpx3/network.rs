@@ -296,8 +296,10 @@ async fn route_b_admits_only_the_right_identity() {
         meter.succeed(listing(&device)).await;
         device.succeed(join(0)).await;
         assert!(device.reaches(&mut meter, 0).await);
+        // Only the firmware of 2018 does without a route table.
+        let routes = u8::from(model != Model::Cpx3);
         device
-            .expect_value("adpRoutingTableCount", 0, &[0, 0])
+            .expect_value("adpRoutingTableCount", 0, &[0, routes])
             .await;
     }
 }
