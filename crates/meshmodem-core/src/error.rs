@@ -143,6 +143,14 @@ impl Error {
         self
     }
 
+    /// The same error under another kind.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.kind = kind;
+        self
+    }
+
     /// Puts a likely cause, or a remedy, after the message.
     #[must_use]
     pub fn hint(mut self, hint: impl fmt::Display) -> Self {

@@ -100,7 +100,9 @@ async fn profile(client: &Client, plan: &Plan, context: &Context) -> Result<Prof
     info.capabilities = Capabilities::REFUSE_BEFOREHAND
         | Capabilities::KEY_PER_PEER
         | Capabilities::REKEY
-        | Capabilities::ROUTE_B;
+        | Capabilities::ROUTE_B
+        | Capabilities::RECEIVE_DURING_SCAN
+        | Capabilities::DECLINE_WRONG_KEY;
     // A device has no EAP layer (Table 2-5).
     let rows = rows(dialect)
         .filter(|row| plan.setup.coordinator || row.attribute.layer != Layer::Security);

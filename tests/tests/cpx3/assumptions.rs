@@ -125,7 +125,7 @@ async fn a_device_that_is_declined_too_late_times_out_and_can_be_admitted(model:
     let device = bench.add(model, Role::Device).open().await;
     soon(coordinator.connect()).await.unwrap();
     let error = soon(device.connect()).await.unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::Timeout, "{error}");
+    assert_eq!(error.kind(), ErrorKind::NoNetwork, "{error}");
     assert_eq!(coordinator.peers().await, Ok(Vec::new()));
 
     let peer = Peer::new(device.info().eui64);

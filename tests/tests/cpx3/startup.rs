@@ -28,7 +28,8 @@ async fn a_device_starts_as_sections_8_2_and_8_3_say(model: &str) {
     let pair = bench.pair(model).await;
     assert_started(
         &pair.device.station.sim,
-        "G3-INIT G3-SETCONFIG ADPM-RESET ADPM-SET ADPM-DISCOVERY ADPM-SET ADPM-NETWORK-JOIN",
+        "G3-INIT G3-SETCONFIG ADPM-RESET ADPM-SET ADPM-DISCOVERY ADPM-SET ADPM-NETWORK-JOIN \
+         ADPM-ROUTE-DISCOVERY",
     );
 }
 

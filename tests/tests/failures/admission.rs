@@ -54,7 +54,7 @@ async fn a_wrongly_keyed_device_gets_nothing_through(model: &str) {
     let (coordinator, device) = (connected(&coordinator).await, device.open().await);
     assert_eq!(
         kind(soon(device.connect()).await),
-        ErrorKind::AuthenticationFailed
+        wrong_key(&coordinator)
     );
     assert_shut_out(&device, &coordinator).await;
 }

@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod admission;
+mod attributes;
 mod counters;
 mod damage;
 mod diagnosis;
@@ -12,6 +13,7 @@ mod link;
 mod mesh;
 mod opening;
 mod packets;
+mod posted;
 mod rejoining;
 mod replies;
 mod resets;

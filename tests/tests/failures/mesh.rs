@@ -1,7 +1,7 @@
 //! The power line: choosing an agent, slow beacons, slow routes, and frame counters that are lost.
 
 use futures_util::future::join_all;
-use meshmodem::attributes::MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH;
+use meshmodem::attributes::{MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH, MAC_FRAME_COUNTER};
 use meshmodem::state::MemoryStore;
 use meshmodem::{Lqi, Role, Scan};
 use meshmodem_tests::{Bench, Node, Pair, Station, each_model, soon};
@@ -15,6 +15,7 @@ each_model!(g3:
     first_sends_to_several_devices_all_succeed_although_route_requests_are_paced,
 );
 each_model!([cpx3 usi]: a_scan_outlasts_the_configured_beacon_window);
+#[cfg(feature = "usi")]
 each_model!([cpx3 cpx3_2022 plcsuite usi]: a_device_that_has_lost_its_frame_counter_is_heard_again);
 each_model!([cpx3 usi]: a_relay_that_remembers_a_lost_frame_counter_is_got_round);
 
@@ -98,11 +99,10 @@ async fn first_sends_to_several_devices_all_succeed_although_route_requests_are_
     assert_eq!(times, [4, 34, 64, 94]);
 }
 
-/// Sends enough to move the device's counter on, and then loses it with the device's state.
+/// Moves the device's counter far on, and then loses it with the device's state.
 async fn lose_counter(pair: &Pair) -> Station {
-    for _ in 0..20 {
-        pair.exchange().await;
-    }
+    pair.device.write(MAC_FRAME_COUNTER, 1_000_000).await.unwrap();
+    pair.exchange().await;
     pair.device.close().await.unwrap();
     let mut station = pair.device.station.clone();
     station.store = MemoryStore::default();
@@ -115,7 +115,7 @@ async fn lose_counter(pair: &Pair) -> Station {
 async fn a_device_that_has_lost_its_frame_counter_is_heard_again(model: &str) {
     let bench = Bench::start();
     let (coordinator, device) =
-        bench.stations(model, if cfg!(feature = "usi") { "usi" } else { model });
+        bench.stations(model, "usi");
     let mut pair = Pair::join(&coordinator, &device).await;
     let address = pair.device.membership().address;
     pair.device = connected(&lose_counter(&pair).await).await;

@@ -2,8 +2,10 @@
 
 use std::net::Ipv6Addr;
 
+use meshmodem::Ping;
 use meshmodem_tests::{Bench, PORT, each_model};
 
+use crate::posted::Posted;
 use crate::support::*;
 
 each_model!(
@@ -13,7 +15,7 @@ each_model!(
 );
 // A J11 checks UDP itself, and only these two mark what was not encrypted.
 each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 usi]: malformed_packets_are_counted_and_dropped);
-each_model!([plcsuite plcsuite_7 j11]: unencrypted_frames_can_be_allowed);
+each_model!([plcsuite plcsuite_7 j11]: unencrypted_frames_can_be_allowed, a_drop_is_logged_and_named_in_the_error_that_follows);
 
 async fn malformed_packets_are_counted_and_dropped(model: &str) {
     let (_bench, pair) = unattended(model).await;
@@ -101,4 +103,26 @@ async fn frames_and_datagrams_are_counted(model: &str) {
         sender.reconnects,
     ];
     assert_eq!(faults, [0; 4]);
+}
+
+async fn a_drop_is_logged_and_named_in_the_error_that_follows(model: &str) {
+    let log = Posted::default();
+    let _logging = log.take_log(tracing::Level::WARN);
+    let (_bench, pair) = unattended(model).await;
+    let (node, network) = (&pair.coordinator, pair.device.membership());
+    let _socket = node.bind(PORT).await.unwrap();
+    let packet = udp(network.address, network.coordinator, b"plain");
+    let ping = node.ping(Ping::new(meshmodem::ALL_NODES));
+    pair.device.station.sim.power_off();
+    let drops = async {
+        tokio::time::sleep(SECOND).await;
+        (0..12).for_each(|_| assert!(node.station.sim.inject_unsecured(&packet)));
+    };
+    let error = tokio::join!(ping, drops).0.unwrap_err().to_string();
+    assert!(error.contains("12 packets were dropped meanwhile: not encrypted"), "{error}");
+
+    let log = String::from_utf8(log.0.lock().clone()).unwrap();
+    let line = format!("dropped a packet from {}: not encrypted", network.address);
+    assert_eq!(log.matches(&line).count(), 2, "{log}");
+    assert!(log.contains("allow_unsecured = true") && error.contains("allow_unsecured = true"));
 }

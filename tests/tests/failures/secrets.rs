@@ -1,19 +1,17 @@
 //! Keys and passwords, in all that a user might post.
 
 use std::fmt::Debug;
-use std::io::{self, Write};
-use std::sync::Arc;
+use std::io::Write;
 
 use meshmodem::link::capture::Capture;
 use meshmodem::sim::Fault;
 use meshmodem::state::Store;
 use meshmodem::{AttributeRef, Capabilities, Key, Peer, Role, Value};
 use meshmodem_tests::{Node, Pair, Station, each_model, soon};
-use parking_lot::Mutex;
 use tokio::time::sleep;
-use tracing::subscriber::NoSubscriber;
-use tracing::{Dispatch, Level};
+use tracing::Level;
 
+use crate::posted::Posted;
 use crate::support::*;
 
 each_model!(no_secret_shows_anywhere);
@@ -29,9 +27,6 @@ const ROUTE_B_PASSWORD: &str = "HV6Q2ZK9XW4J";
 /// So many bytes of a secret count as a leak, which also finds one that escapes have broken up.
 const PIECE: usize = 6;
 
-#[derive(Clone, Default)]
-struct Posted(Arc<Mutex<Vec<u8>>>);
-
 impl Posted {
     fn show(&self, what: impl Debug) {
         writeln!(self.clone(), "{what:?} {what:#?}").unwrap();
@@ -39,16 +34,6 @@ impl Posted {
 
     fn text(&self) -> String {
         searchable(&self.0.lock())
-    }
-}
-
-impl Write for Posted {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.lock().write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }
 
@@ -121,13 +106,7 @@ async fn touch_secret_attributes(node: &Node, posted: &Posted) {
 /// Failure 12.
 async fn no_secret_shows_anywhere(model: &str) {
     let (log, file, shown) = (Posted::default(), Posted::default(), Posted::default());
-    let writer = log.clone();
-    let logger = tracing_subscriber::fmt().with_max_level(Level::TRACE);
-    let _logging =
-        tracing::subscriber::set_default(logger.with_writer(move || writer.clone()).finish());
-    // With only one subscriber, tracing lets the first thread at a call site switch it off for all.
-    let _second = Dispatch::new(NoSubscriber::new());
-    tracing::callsite::rebuild_interest_cache();
+    let _logging = log.take_log(Level::TRACE);
     let capture = Capture::new(file.clone()).unwrap();
     let open = async |mut station: Station| {
         station.config.credentials.psk = Some(PSK.parse().unwrap());

@@ -187,3 +187,11 @@ async fn passes(sender: &UdpSocket, receiver: &UdpSocket, to: &Node) -> bool {
     let sent = soon(sender.send_to(&payload, (membership.address, PORT))).await;
     sent.is_ok() && timeout(10 * SECOND, arrival).await.is_ok()
 }
+
+/// How joining this coordinator with a wrong key fails.
+pub fn wrong_key(coordinator: &Node) -> ErrorKind {
+    match (coordinator.info().capabilities).contains(meshmodem::Capabilities::DECLINE_WRONG_KEY) {
+        true => ErrorKind::AuthenticationFailed,
+        false => ErrorKind::NoNetwork,
+    }
+}

@@ -69,6 +69,7 @@ async fn small_datagrams_go_three_at_a_time_and_large_ones_singly() {
     } = bench.pair(USI).await;
     let (socket, modem) = (device.bind(0).await.unwrap(), &device.station.sim);
     let to = (coordinator.membership().address, PORT);
+    socket.send_to(b"first", to).await.unwrap();
     for (payload, at_once) in [(&[0; 10][..], 3), (&[0; 453], 1)] {
         modem.take_requests();
         let sends = join_all((0..20).map(|_| socket.send_to(payload, to)));

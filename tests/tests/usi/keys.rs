@@ -63,7 +63,8 @@ async fn a_device_with_the_public_psk_cannot_join() {
     let coordinator = coordinator.open().await;
     coordinator.connect().await.unwrap();
     let joined = started(&device.sim, false).await.request(JOIN).await;
-    assert_eq!(kind(joined), ErrorKind::AuthenticationFailed);
+    assert_eq!(kind(joined), ErrorKind::NoNetwork);
+    assert_eq!(coordinator.peers().await, Ok(vec![]));
 }
 
 #[tokio::test(start_paused = true)]

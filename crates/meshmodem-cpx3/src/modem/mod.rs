@@ -5,17 +5,17 @@ mod reports;
 use std::any::Any;
 use std::sync::Arc;
 
-use meshmodem_core::driver::{GroupKeys, Register, Registers};
+use meshmodem_core::driver::{GroupKeys, Register, Registers, optional};
 use meshmodem_core::{
-    Error, ErrorKind, Eui64, Layer, LinkQuality, Network, PanId, Result, ShortAddress,
+    Error, ErrorKind, Eui64, Layer, LinkQuality, Network, PanId, Result, ShortAddress, Value,
 };
-use meshmodem_g3::attributes::{MAC_PAN_ID, MAC_SHORT_ADDRESS};
+use meshmodem_g3::attributes::{MAC_DEVICE_TABLE, MAC_PAN_ID, MAC_SHORT_ADDRESS};
 use meshmodem_g3::driver::{Backend, Inbox, Member, Restart, Started};
 
 use crate::client::{Client, Settings, status};
 use crate::wire::attributes::{
     ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL, ADP_ROUTE_TABLE_SIZE, EAP_ONETIME_CLIENT_INFO,
-    MAC_FRAME_COUNT_INDICATION_INTERVAL,
+    MAC_DEVICE_INDEX_BY_SHORT_ADDR, MAC_FRAME_COUNT_INDICATION_INTERVAL,
 };
 use crate::wire::{
     AdpmNetworkLeaveRequest, Channel, EapmSetClientInfoRequest, G3Mode, HopFlags, InfoLayer,
@@ -208,13 +208,7 @@ impl Backend for Modem {
             if outcome.as_ref().is_err_and(|why| why.status().is_some()) {
                 self.note_busy(false).await?;
             }
-            outcome.map_err(|error| match (error.kind(), &self.settings.route_b) {
-                (ErrorKind::AuthenticationFailed, Some(_)) => error.context(
-                    "how Route B's key follows from the password is assumed, and route_b_psk \
-                     overrides it",
-                ),
-                _ => error,
-            })
+            outcome
         };
         self.noticing_reset(join.await).await
     }
@@ -236,6 +230,27 @@ impl Backend for Modem {
 
     async fn send(&self, packet: Vec<u8>) -> Result<()> {
         self.noticing_reset(self.client.send(packet).await).await
+    }
+
+    async fn discover_route(&self, to: ShortAddress) -> Result<()> {
+        self.noticing_reset(self.client.discover_route(to).await)
+            .await
+    }
+
+    /// Any write to an entry of macDeviceTable erases it (Table 5-23).
+    async fn forget_neighbour(&self, address: ShortAddress) -> Result<()> {
+        let index = self
+            .client
+            .read(MAC_DEVICE_INDEX_BY_SHORT_ADDR.at(address.0))
+            .await;
+        match optional(self.noticing_reset(index).await)? {
+            Some(index) => {
+                self.client
+                    .write(MAC_DEVICE_TABLE.at(index), Value::Absent)
+                    .await
+            }
+            None => Ok(()),
+        }
     }
 
     async fn answer(&self, device: Eui64, grant: Option<&Member>) -> Result<()> {

@@ -40,6 +40,8 @@ fn indication(inbox: &Inbox, packet: &Packet<Wire>) {
         Message::AdpmBufferIndication(_) | Message::G3DumpIndication(_) => {}
         Message::AdpmNetworkStatusIndication(news)
             if news.status == Status::ALTERNATE_PANID_DETECTION => {}
+        // No event holds another node's packet.
+        Message::AdpmLbpIndication(_) | Message::McpsDataIndication(_) => {}
         // A confirm that nobody waits for is no news.
         _ if packet.declaration().id.access != Access::INDICATION => {}
         _ => inbox.notification(packet),

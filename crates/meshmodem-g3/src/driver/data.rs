@@ -96,6 +96,7 @@ impl<B: Backend> Node<B> {
         let turn = destination.turn.lock().await;
         let mut held = None;
         if destination.has_route() || Box::pin(self.finds_route_in_table(to)).await? {
+            destination.set_has_route(true);
             drop(turn);
         } else {
             let discovery = self.data.queue.discovery.lock().await;
@@ -113,8 +114,11 @@ impl<B: Backend> Node<B> {
     }
 
     async fn finds_route_in_table(&self, to: ShortAddress) -> Result<bool> {
-        let route = optional(self.read(ADP_ROUTING_TABLE_BY_SHORT_ADDR.at(to.0)).await)?;
-        Ok(route.is_some_and(|route| route != Value::Absent))
+        match optional(self.read(ADP_ROUTING_TABLE_BY_SHORT_ADDR.at(to.0)).await) {
+            // The packet itself shows whether the modem is silent or has restarted.
+            Err(error) if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::Busy) => Ok(false),
+            route => Ok(route?.is_some_and(|route| route != Value::Absent)),
+        }
     }
 
     async fn send_packet(&self, packet: Packet<'_>) -> Result<()> {

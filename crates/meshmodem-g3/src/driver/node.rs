@@ -20,7 +20,7 @@ use super::roster::Roster;
 use super::{Backend, Profile, Restart};
 use crate::address::link_local;
 use crate::attributes::{
-    ADP_DEFAULT_COORD_ROUTE_ENABLED, MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH, MAC_PAN_ID,
+    MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH, MAC_PAN_ID,
     MAC_SHORT_ADDRESS,
 };
 
@@ -74,18 +74,9 @@ impl<B: Backend> Node<B> {
         self.rescue_counters().await?;
         self.backend.initialize(restart).await?;
         self.data.queue.forget_routes();
-        if self.needs_route_to_coordinator() {
-            // Data then flows even while a neighbour that has blacklisted us ignores our route requests.
-            optional(self.write(ADP_DEFAULT_COORD_ROUTE_ENABLED, true).await)?;
-        }
         (self.context)
             .write_attributes(&self.profile.catalogue, &self.backend)
             .await
-    }
-
-    /// On Route B the meter is the only other node.
-    fn needs_route_to_coordinator(&self) -> bool {
-        !self.profile.setup.coordinator && self.profile.setup.route_b.is_none()
     }
 
     /// Restarts the stack and is then out of any network. If that fails, the modem is down.
@@ -163,14 +154,16 @@ impl<B: Backend> Node<B> {
                 Err(error) => error,
             };
             if !may_be_the_agents_fault(&error) || self.hub().require_up().is_err() {
-                return Err(self.name_the_key(error));
+                return Err(self.explain_join_failure(error));
             }
             self.agents.lock().note_failure(&agent);
-            agent = candidates.next().ok_or_else(|| self.name_the_key(error))?;
+            agent = candidates
+                .next()
+                .ok_or_else(|| self.explain_join_failure(error))?;
         };
         // Until a device has discovered this route, its beacons say that it has none, and other
         // devices do not join through it. It also gives the coordinator its route back.
-        if self.needs_route_to_coordinator()
+        if self.profile.setup.route_b.is_none()
             && let Err(error) =
                 self.watch(self.backend.discover_route(ShortAddress::COORDINATOR).await)
         {
@@ -196,8 +189,12 @@ impl<B: Backend> Node<B> {
         outcome
     }
 
-    /// Adds to a failed join that the key may be its cause.
-    fn name_the_key(&self, error: Error) -> Error {
+    /// Gives a join that nobody answered one kind on every vendor, and adds that the key may be
+    /// the cause.
+    fn explain_join_failure(&self, mut error: Error) -> Error {
+        if may_be_the_agents_fault(&error) && error.kind() != ErrorKind::Refused {
+            error = error.with_kind(ErrorKind::NoNetwork);
+        }
         let is_derived = self.profile.setup.route_b.is_some()
             && self.context.config.credentials.route_b_psk.is_none();
         match error.kind() {

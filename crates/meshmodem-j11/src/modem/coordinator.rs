@@ -71,7 +71,7 @@ impl Node {
         }
         let formed = self.form(wanted).await;
         if formed.is_err() && self.hub().require_up().is_ok() {
-            self.stop_network().await?;
+            self.withdraw().await?;
         }
         formed
     }

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::net::SocketAddrV6;
 
-use meshmodem_core::driver::{Carrier, Direction};
+use meshmodem_core::driver::{Carrier, Direction, DropReason};
 use meshmodem_core::{
-    ALL_NODES, Counters, Datagram, Delivery, Error, ErrorKind, Eui64, LinkQuality, Ping, Pong,
-    Result, State, async_trait,
+    ALL_NODES, Datagram, Delivery, Error, ErrorKind, Eui64, LinkQuality, Ping, Pong, Result, State,
+    async_trait,
 };
 use tokio::time::Instant;
 
@@ -17,8 +17,6 @@ use crate::wire::{
     Block, CloseUdpPortRequest, DataReceptionNotification, Encryption, GetUdpPortsRequest,
     OpenUdpPortRequest, ResultCode,
 };
-
-type Counter = fn(&mut Counters) -> &mut u64;
 
 impl Node {
     pub(super) fn receive(&self, data: &DataReceptionNotification) {
@@ -34,7 +32,7 @@ impl Node {
         }
         let link = LinkQuality::from_rssi(data.rssi.0);
         match self.reason_to_drop(data, link) {
-            Some(counter) => self.hub().tally().count(counter),
+            Some(reason) => self.hub().tally().drop_packet(reason, Some(data.source)),
             None => (self.hub()).deliver(Datagram::new(from, to, data.data.clone(), Some(link))),
         }
     }
@@ -47,9 +45,9 @@ impl Node {
         &self,
         data: &DataReceptionNotification,
         link: LinkQuality,
-    ) -> Option<Counter> {
+    ) -> Option<DropReason> {
         if !self.is_secure_enough(data.encryption) {
-            return Some(|counters| &mut counters.dropped_unsecured);
+            return Some(DropReason::Unsecured);
         }
         let sender = Eui64::from_ipv6(data.source);
         let is_admitted = match self.hub().state() {
@@ -61,9 +59,9 @@ impl Node {
             State::Joined(network) => {
                 self.setup.block() == Block::HAN || network.coordinator == data.source
             }
-            _ => return Some(|counters| &mut counters.dropped_unbound),
+            _ => return Some(DropReason::Unbound),
         };
-        (!is_admitted).then_some(|counters| &mut counters.dropped_unadmitted)
+        (!is_admitted).then_some(DropReason::Unadmitted)
     }
 
     pub(super) async fn ping(&self, ping: &Ping) -> Result<Pong> {
@@ -73,7 +71,9 @@ impl Node {
         let reply = async {
             let echo = self.attentively(pinging.reply()).await.map_err(drop)?;
             if !self.is_secure_enough(echo.encryption) {
-                (self.hub().tally()).count(|counters| &mut counters.dropped_unsecured);
+                self.hub()
+                    .tally()
+                    .drop_packet(DropReason::Unsecured, Some(echo.source));
                 return Err(());
             }
             Ok(echo)

@@ -1,5 +1,6 @@
 //! What the module says unasked. All of this runs on the port's task, in the order of the line.
 
+use meshmodem_core::driver::DropReason;
 use meshmodem_core::{Departure, Eui64, Event, LinkQuality};
 use meshmodem_link::Notice;
 use meshmodem_wire::Packet;
@@ -75,13 +76,11 @@ impl Node {
     /// A stream of bad packets must not crowd out other events, so only one that leads to a remedy
     /// is an event.
     fn dropped(&self, failure: &PacketReceptionFailureNotification) -> bool {
-        let tally = self.hub().tally();
+        let drop_as = |reason| self.hub().tally().drop_packet(reason, Some(failure.source));
         match failure.reason {
-            ReceptionFailure::UDP => tally.count(|counters| &mut counters.dropped_unbound),
-            ReceptionFailure::SIXLOWPAN | ReceptionFailure::IP => {
-                tally.count(|counters| &mut counters.dropped_malformed);
-            }
-            ReceptionFailure::DECRYPTION => tally.count(|counters| &mut counters.dropped_unsecured),
+            ReceptionFailure::UDP => drop_as(DropReason::Unbound),
+            ReceptionFailure::SIXLOWPAN | ReceptionFailure::IP => drop_as(DropReason::Malformed),
+            ReceptionFailure::DECRYPTION => drop_as(DropReason::Unsecured),
             ReceptionFailure::MAC => {}
             _ => return false,
         }

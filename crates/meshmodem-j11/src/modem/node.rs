@@ -26,7 +26,8 @@ const CAPABILITIES: Capabilities = Capabilities::ENERGY_SCAN
     .union(Capabilities::REKEY)
     .union(Capabilities::REFUSE_BEFOREHAND)
     .union(Capabilities::KEY_PER_PEER)
-    .union(Capabilities::ROUTE_B);
+    .union(Capabilities::ROUTE_B)
+    .union(Capabilities::DECLINE_WRONG_KEY);
 
 #[derive(Debug)]
 pub(super) struct Node {
@@ -140,7 +141,8 @@ impl Node {
             BlockStatus::AUTHENTICATION if is_usable && self.setup.is_coordinator() => {}
             _ => return self.restart().await,
         }
-        self.client.set_port_flow_control(flow_control).await
+        self.client.set_port_flow_control(flow_control).await?;
+        self.write_attributes().await
     }
 
     /// Gives a module that has just started its settings.
@@ -158,7 +160,12 @@ impl Node {
         self.client
             .request(SetInitialSettingsRequest { settings })
             .await?;
-        self.allow_rekeying().await
+        self.allow_rekeying().await?;
+        self.write_attributes().await
+    }
+
+    async fn write_attributes(&self) -> Result<()> {
+        self.context.write_attributes(&self.catalogue, self).await
     }
 
     /// By default a coordinator keeps each group key for an hour, whatever the host asks (Table 26).
@@ -205,13 +212,7 @@ impl Node {
         }
         // First, so that the end of the sessions is not taken for news.
         self.hub().left(Departure::Voluntary);
-        self.stop_network().await
-    }
-
-    pub(super) async fn stop_network(&self) -> Result<()> {
-        self.withdraw().await?;
-        // Ending PANA has put a coordinator's validity period back to its default.
-        self.allow_rekeying().await
+        self.withdraw().await
     }
 
     /// Ends whatever is left of a network in the module: in good order, or else by a restart.
@@ -226,9 +227,11 @@ impl Node {
         if let Err(error) = self.attentively(stop).await {
             self.hub().require_up()?;
             tracing::warn!("resetting the module, which did not leave its network: {error}");
-            self.start_over(Departure::Lost).await?;
+            return self.start_over(Departure::Lost).await;
         }
-        Ok(())
+        // Ending PANA has put its settings back to their defaults.
+        self.allow_rekeying().await?;
+        self.write_attributes().await
     }
 
     /// Runs what waits for an answer from the network, for which a sleeping device must poll.

@@ -30,6 +30,7 @@ impl Firmware for Stranger {
         let (eui64, guess) = (cx.eui64(), cx.env.random_key());
         let mut station = cx.station(0);
         station.open(self.agent.band, eui64);
+        station.settings().default_route = true;
         station.join(Join {
             pan_id: self.agent.pan_id,
             agent: self.agent.short,

@@ -4,7 +4,7 @@ use meshmodem_core::config::Band as Configured;
 use meshmodem_core::driver::{GroupKeys, optional, random};
 use meshmodem_core::{Error, ErrorKind, Key, PanId, Result, ShortAddress, Value};
 use meshmodem_g3::attributes::{
-    ADP_ACTIVE_KEY_INDEX, ADP_CONTEXT_INFORMATION_TABLE, ADP_MAX_HOPS, ADP_MAX_JOIN_WAIT_TIME,
+    ADP_ACTIVE_KEY_INDEX, ADP_CONTEXT_INFORMATION_TABLE, ADP_DEFAULT_COORD_ROUTE_ENABLED, ADP_MAX_HOPS, ADP_MAX_JOIN_WAIT_TIME,
     EAP_GMK, EAP_PSK, MAC_EXTENDED_ADDRESS, MAC_PAN_ID, MAC_SHORT_ADDRESS,
 };
 use meshmodem_g3::driver::{Restart, Setup};
@@ -21,7 +21,8 @@ const MAX_HOPS: u8 = 10;
 /// Their join wait in seconds, which allows for a relay's route discovery.
 const JOIN_WAIT: u16 = 90;
 /// For how many seconds a coordinator waits for a joining device's next message, and ignores its
-/// new attempts. The default of 300 would outlast several of them.
+/// new attempts. The default of 300 would outlast several of them, and under 40 would cut
+/// short a step of rekeying that needs a route discovery.
 const MESSAGE_TIMEOUT: u16 = 60;
 
 /// The band's number in Initialize, its count of carriers in G.9903, and its name in the configuration.
@@ -58,16 +59,20 @@ pub(super) async fn start_stack(client: &Client, setup: &Setup) -> Result<()> {
     } else if optional(client.read(MAC_PLC_AVAILABLE).await)? == Some(false) {
         "set band to one that it was built with (the stock hybrid build has fcc and cenelec-a)"
     } else {
-        optional(client.write(ADP_MAX_HOPS, MAX_HOPS).await)?;
-        let limit = if coordinator {
-            (LBP_MESSAGE_TIMEOUT, MESSAGE_TIMEOUT)
-        } else {
-            (ADP_MAX_JOIN_WAIT_TIME, JOIN_WAIT)
-        };
-        return optional(client.write(limit.0, limit.1).await).map(drop);
+        return apply_limits(client, setup).await;
     };
     let message = format!("the firmware does not start in the band {name}: {remedy}");
     Err(Error::new(ErrorKind::InvalidConfig, message))
+}
+
+async fn apply_limits(client: &Client, setup: &Setup) -> Result<()> {
+    optional(client.write(ADP_MAX_HOPS, MAX_HOPS).await)?;
+    if setup.coordinator {
+        return optional(client.write(LBP_MESSAGE_TIMEOUT, MESSAGE_TIMEOUT).await).map(drop);
+    }
+    optional(client.write(ADP_MAX_JOIN_WAIT_TIME, JOIN_WAIT).await)?;
+    // Data then flows even while a neighbour that has blacklisted us ignores our route requests.
+    optional(client.write(ADP_DEFAULT_COORD_ROUTE_ENABLED, true).await).map(drop)
 }
 
 impl Modem {

@@ -101,14 +101,15 @@ async fn stock_buffers_lose_long_packets_in_silence() {
 async fn data_beyond_the_buffers_is_refused() {
     let simulator = Simulator::start();
     let (_, mut device) = Host::pair(&simulator).await;
-    for _ in 0..5 {
+    // Small packets spill over into the three medium buffers and the large one.
+    for _ in 0..8 {
         device.send(data(packet(0, 60))).await;
     }
     assert_eq!(
         device.expect::<AdpDataConfirm>().await.status,
         Status::NO_BUFFERS
     );
-    for available in [Buffers::empty(), Buffers::all()] {
+    for available in [Buffers::LARGE | Buffers::MEDIUM, Buffers::LARGE, Buffers::empty(), Buffers::SMALL] {
         assert_eq!(device.next().await, Some(AdpBufferIndication { available }));
     }
 }
@@ -233,9 +234,9 @@ async fn rekeying_keeps_the_rekeyed_and_shuts_out_the_rest() {
                 distribute,
             })
             .await;
-        assert!(
-            coordinator.reaches(&mut device, 1).await && device.reaches(&mut coordinator, 0).await
-        );
+        assert!(coordinator.reaches(&mut device, 1).await);
+        // The coordinator's own MAC gets the new key only at the end.
+        assert_eq!(device.reaches(&mut coordinator, 0).await, distribute);
     }
     coordinator
         .send(LbpRekeyPhaseRequest { start: false })
@@ -289,8 +290,10 @@ async fn mac_frames_are_acknowledged_secured_and_overheard() {
         first.ask(MacStartRequest { pan_id: PAN }).await.status,
         Status::SUCCESS
     );
-    second.ask(MacScanRequest { duration: 1 }).await;
+    second.ask(MacScanRequest { duration: 12 }).await;
     assert_eq!(second.expect::<MacBeaconIndication>().await.pan_id, PAN);
+    let (attribute, value) = (AttributeId(0x50), vec![0x78, 0x1d]);
+    second.ask(MacSetRequest { attribute, index: 0, value }).await;
 
     let frame = |destination, security_level| MacDataRequest {
         handle: Handle(1),

@@ -17,7 +17,8 @@ pub const FRAME_COUNTER: u32 = 0x77;
 /// A reset before Initialize, and its refusal, worked out by hand from the framing rules.
 pub const PROBE: &[u8] = b"\x7e\x00\x65\x10\x65\x10\x7e";
 pub const REFUSAL: &[u8] = b"\x7e\x00\xe5\x00\x01\x10\xee\x57\x7e";
-const QUIET: Duration = Duration::from_secs(60);
+/// Longer than a route discovery that waits for its turn and then fails.
+const QUIET: Duration = Duration::from_secs(80);
 
 pub struct Host {
     pub modem: Modem,

@@ -109,7 +109,9 @@ async fn the_seed_decides_which_frames_a_rate_hits() {
         let simulator = Simulator::builder().seed(seed).start();
         let mut host = Host::new(&simulator);
         host.modem.set_fault_rate("flip=0.25".parse().unwrap());
-        host.port.write_all(&PROBE.repeat(400)).await.unwrap();
+        for _ in 0..400 {
+            host.port.write_all(PROBE).await.unwrap();
+        }
         pieces(&mut host.port).await
     }
     let frames = run(1).await;

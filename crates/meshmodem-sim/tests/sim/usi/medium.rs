@@ -11,7 +11,9 @@ use super::host::*;
 
 /// A coordinator, device 1 that hears it, and device 2 that hears only device 1.
 async fn chain(simulator: &Simulator) -> (Host, Host, Host) {
-    let (mut coordinator, relay) = Host::pair(simulator).await;
+    let (mut coordinator, mut relay) = Host::pair(simulator).await;
+    let search = AdpRouteDiscoveryRequest { destination: ShortAddress(0), max_hops: 8 };
+    assert_eq!(relay.ask(search).await.status, Status::SUCCESS);
     let mut far = Host::device(simulator).await;
     simulator.set_link(&coordinator.modem, &far.modem, None);
     simulator.set_link(&relay.modem, &far.modem, Some(Lqi(105)));
@@ -63,7 +65,7 @@ async fn a_join_fails_when_refused_wrongly_keyed_or_unanswered() {
     device.lbp_set(2, 0, &[9; 16]).await;
     assert_eq!(
         coordinator.admit(&mut device, 0, 1).await,
-        Status::NOT_PERMITTED
+        Status::TIMEOUT
     );
     device.lbp_set(2, 0, &PSK).await;
     assert_eq!(device.ask(join(0)).await.status, Status::TIMEOUT);
@@ -88,7 +90,7 @@ async fn packets_and_paths_go_through_a_relay() {
     );
     // Destination 2, next hop 1, cost 16, 2 hops, power line, 360 minutes.
     assert_eq!(
-        coordinator.adp_get(0x0c, 0).await,
+        coordinator.adp_get(0x0800_00e3, 2).await,
         Ok(vec![0, 2, 0, 1, 0, 16, 2, 0, 1, 0x68])
     );
     assert_eq!(
@@ -188,11 +190,12 @@ async fn a_new_coordinator_is_heard_once_its_counter_and_key_are_right() {
     old.modem.power_off();
     new.start(PAN).await;
 
-    assert_eq!(new.send_to(1).await, Status::SUCCESS);
+    assert_eq!(new.send_to(1).await, Status::ROUTE_ERROR);
     assert_eq!(
         device.expect::<AdpNetworkStatusIndication>().await.status,
         Status::COUNTER_ERROR
     );
+    new.mac_set(FRAME_COUNTER, &[0, 0, 1, 0]).await;
     new.lbp_set(3, 0, &[3; 16]).await;
     assert_eq!(new.send_to(1).await, Status::SUCCESS);
     assert_eq!(

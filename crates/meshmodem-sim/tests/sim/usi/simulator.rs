@@ -85,10 +85,12 @@ async fn two_thousand_devices_scan_join_and_are_reached() {
     let simulator = Simulator::start();
     let mut coordinator = Host::coordinator(&simulator).await;
     for short in 1..=2000 {
-        let mut device = coordinator.adopt(&simulator, short).await;
-        coordinator.expect::<LbpJoinCompleteIndication>().await;
+        let mut device = Host::device(&simulator).await;
         assert!(device.scan().await.len() <= 8);
+        coordinator.admit(&mut device, 0, short).await;
+        coordinator.expect::<LbpJoinCompleteIndication>().await;
         assert!(coordinator.reaches(&mut device, short).await);
+        coordinator.expect::<AdpRouteNotFoundIndication>().await;
     }
     assert_eq!(
         coordinator.adp_get(0x0800_00c8, 0).await,
