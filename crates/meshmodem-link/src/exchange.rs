@@ -3,12 +3,15 @@
 //! A request that times out stays as a *ghost*: it blocks its lane and absorbs its late reply,
 //! until a barrier sent after the timeout is answered. A request that the last reply would
 //! answer also waits for a barrier, since a copy of that reply may be right behind it.
+//!
+//! A reply that cannot be decoded answers nothing, since its contents cannot show whose it is.
+//! A request that awaits such a message fails with that cause, and becomes a ghost too.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use meshmodem_core::{Error, ErrorKind, Result};
-use meshmodem_wire::{Direction, PROMPT, Packet, Protocol};
+use meshmodem_wire::{Direction, Envelope, PROMPT, Packet, Protocol};
 use tokio::time::Instant;
 
 use crate::record::Recorder;
@@ -35,6 +38,8 @@ pub(crate) type Waiter<P> = reply::Sender<Result<Packet<P>>>;
 pub(crate) struct Call<P: Protocol> {
     pub(crate) request: Packet<P>,
     pub(crate) is_answer: fn(&Packet<P>, &Packet<P>) -> bool,
+    /// The error, if a frame holds a message of the reply's type that cannot be decoded.
+    pub(crate) malformed_answer: fn(&Envelope<'_, P>, &P::Dialect) -> Option<Error>,
     pub(crate) timeout: Duration,
     /// Empty for the link's own barriers and for ghosts.
     pub(crate) waiter: Option<Waiter<P>>,
@@ -70,6 +75,8 @@ struct Sent<P: Protocol> {
     sequence: u64,
     /// None for a ghost.
     deadline: Option<Instant>,
+    /// What it fails with in place of a timeout, after a malformed reply that may be its own.
+    malformed: Option<Error>,
 }
 
 enum Clearance {
@@ -261,6 +268,7 @@ impl<P: Protocol> Exchange<P> {
         let call = Call {
             request: self.rules.barrier(&self.dialect),
             is_answer: |_, _| false,
+            malformed_answer: |_, _| None,
             timeout: PROMPT,
             waiter: None,
         };
@@ -290,6 +298,7 @@ impl<P: Protocol> Exchange<P> {
             is_barrier,
             sequence: self.sequence,
             deadline: Some(now + allowed.min(LONGEST_WAIT)),
+            malformed: None,
         });
     }
 
@@ -305,8 +314,12 @@ impl<P: Protocol> Exchange<P> {
             if sent.deadline.take_if(|deadline| *deadline <= now).is_none() {
                 return true;
             }
-            self.recorder.tally.count(|counters| &mut counters.timeouts);
-            sent.call.time_out();
+            if let Some(error) = sent.malformed.take() {
+                sent.call.fail(error);
+            } else {
+                self.recorder.tally.count(|counters| &mut counters.timeouts);
+                sent.call.time_out();
+            }
             self.sequence += 1;
             sent.sequence = self.sequence;
             !sent.is_barrier
@@ -381,6 +394,29 @@ impl<P: Protocol> Exchange<P> {
             answers,
             is_reset: is_reset && !answers,
             waiter,
+        }
+    }
+
+    /// Takes a whole frame whose payload does not fit its message.
+    ///
+    /// If only one request awaits that message, its time runs out now. Otherwise each keeps its
+    /// time, in which its own reply may still come.
+    pub(crate) fn receive_malformed(&mut self, envelope: &Envelope<'_, P>, now: Instant) {
+        let mut candidates = Vec::new();
+        for sent in &mut self.sent {
+            let header = &sent.call.request.header;
+            if self.rules.headers_pair(header, &envelope.header)
+                && let Some(error) = (sent.call.malformed_answer)(envelope, &self.dialect)
+            {
+                sent.malformed = Some(error);
+                candidates.push(sent);
+            }
+        }
+        // A barrier leaves no ghost that would absorb a copy of this reply.
+        if let [only] = candidates.as_mut_slice()
+            && !only.is_barrier
+        {
+            only.deadline = only.deadline.map(|deadline| deadline.min(now));
         }
     }
 

@@ -28,6 +28,7 @@ mod dissector;
 mod driver;
 mod exchange;
 mod link;
+mod malformed;
 mod port;
 mod record;
 mod reply;

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, broadcast, oneshot, watch};
 
 use crate::exchange::{Call, Exchange};
+use crate::malformed::malformed;
 use crate::record::Recorder;
 use crate::reply::Replies;
 use crate::subscription::Item;
@@ -136,7 +137,8 @@ impl<P: Protocol> Link<P> {
     /// Sends a request when its lane is free, and returns its reply, whatever status that has.
     ///
     /// If the caller is cancelled before the request is sent, it never is. Afterwards its reply
-    /// is still awaited, and discarded.
+    /// is still awaited, and discarded. A reply that is too short for its layout gives
+    /// [`ErrorKind::Protocol`], with the status if it has one.
     pub async fn request<R: Request<Protocol = P>>(
         &self,
         header: P::Header,
@@ -163,6 +165,7 @@ impl<P: Protocol> Link<P> {
                 let pair = request.get::<R>().zip(incoming.get::<R::Reply>());
                 pair.is_some_and(|(request, reply)| request.is_answered_by(reply))
             },
+            malformed_answer: malformed::<R::Reply>,
             timeout,
             waiter: Some(waiter),
         })?;
@@ -179,19 +182,24 @@ impl<P: Protocol> Link<P> {
         request: R,
     ) -> Result<R::Reply> {
         let (mut failure, mut has_restarted) = (closed(), false);
+        let is_malformed = |error: &Error| error.kind() == ErrorKind::Protocol;
         for _ in 0..GREETINGS {
             match self
                 .request_within(header.clone(), request.clone(), Duration::ZERO)
                 .await
             {
                 Err(error)
-                    if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::ModemReset) =>
+                    if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::ModemReset)
+                        || is_malformed(&error) =>
                 {
                     has_restarted |= error.kind() == ErrorKind::ModemReset;
                     failure = error;
                 }
                 outcome => return outcome,
             }
+        }
+        if is_malformed(&failure) {
+            return Err(failure);
         }
         if failure.kind() == ErrorKind::ModemReset {
             return Err(failure.context(format_args!("{} keeps restarting", self.name)));

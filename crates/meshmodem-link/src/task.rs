@@ -153,7 +153,12 @@ impl<P: Protocol> Shared<P> {
         let (packet, frame) =
             match frame.and_then(|frame| Ok((frame.decode::<P>(&exchange.dialect)?, frame))) {
                 Ok(decoded) => decoded,
-                Err(damage) => return self.recorder.damage::<P>(&damage),
+                Err(damage) => {
+                    if let Ok(Ok(envelope)) = frame.map(|frame| P::open(frame.bytes)) {
+                        exchange.receive_malformed(&envelope, Instant::now());
+                    }
+                    return self.recorder.damage::<P>(&damage);
+                }
             };
         self.recorder
             .packet(Direction::Modem, &packet, &exchange.dialect, || {

@@ -79,6 +79,14 @@ mod wire {
     }
     #[message(name = "PEEK", section = "", id = 4, reply = Reading)]
     pub struct Peek;
+    #[message(name = "JOIN", section = "", id = 5, reply = Joined, timeout = Duration::from_secs(300))]
+    pub struct Join;
+    #[message(name = "JOINED", section = "", id = 0x85)]
+    pub struct Joined {
+        pub channel: u8,
+        pub status: u8,
+        pub address: u16,
+    }
     #[message(name = "BOOT", section = "", id = 0x90)]
     pub struct Boot;
     #[message(name = "NO", section = "", id = 0x91)]
@@ -86,7 +94,7 @@ mod wire {
         pub id: u8,
     }
 
-    message_set! { pub enum Message for Wire { Ping, Pong, Read, Reading, Data, Sent, Peek, Boot, No } }
+    message_set! { pub enum Message for Wire { Ping, Pong, Read, Reading, Data, Sent, Peek, Join, Joined, Boot, No } }
 }
 
 use wire::*;
@@ -358,4 +366,46 @@ async fn a_reply_can_cancel_earlier_requests_but_no_later_one() {
     assert_eq!(flush.await.unwrap().unwrap().handle, 99);
     assert_eq!(value(later).await, 7);
     assert_eq!(bench.link.last_byte(), Some(7));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_short_reply_fails_its_call_at_once_with_the_status_that_it_has() {
+    for (reply, status) in [(&[0x85, 1, 0x42, 0][..], Some(0x42)), (&[0x85, 1], None)] {
+        let (mut bench, start) = (Bench::new(), Instant::now());
+        let join = bench.call(Join);
+        bench.expect(&[5]).await;
+        bench.say(reply).await;
+        let error = join.await.unwrap().unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Protocol);
+        assert!(error.to_string().contains("JOINED is too short"), "{error}");
+        assert_eq!(error.status().map(|status| status.code), status);
+        assert!(start.elapsed() < Duration::from_millis(10));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn what_follows_a_short_reply_does_not_answer_the_next_request() {
+    let mut bench = Bench::new();
+    let (first, second) = (bench.call(Read), bench.call(Read));
+    bench.expect(&[2]).await;
+    for body in [&[0x82][..], &[0x82], &[0x82, 11]] {
+        bench.say(body).await;
+    }
+    bench.expect(&[1]).await;
+    bench.pass_barrier_and_answer(22).await;
+    assert_eq!(kind(first).await, ErrorKind::Protocol);
+    assert_eq!(value(second).await, 22);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_short_reply_that_may_be_anothers_fails_only_the_call_that_gets_no_other() {
+    let mut bench = Bench::new();
+    let [first, second] = [1, 2].map(|handle| bench.call(Data { handle }));
+    let read = bench.call(Read);
+    bench.expect(&[3, 1]).await;
+    bench.say(&[0x83]).await;
+    bench.say(&[0x83, 1]).await;
+    assert_eq!(first.await.unwrap().unwrap().handle, 1);
+    assert_eq!(kind(second).await, ErrorKind::Protocol);
+    assert_eq!(kind(read).await, ErrorKind::Timeout);
 }

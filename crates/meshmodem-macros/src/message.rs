@@ -6,7 +6,7 @@ use syn::{ExprArray, ItemStruct, Result};
 
 use crate::fields::{self, Field};
 use crate::options::Options;
-use crate::record::{bind, structure};
+use crate::record::{bind, read_steps, structure};
 
 pub fn expand(mut options: Options, mut item: ItemStruct) -> Result<TokenStream> {
     let ident = item.ident.clone();
@@ -28,6 +28,7 @@ pub fn expand(mut options: Options, mut item: ItemStruct) -> Result<TokenStream>
     item.attrs.push(syn::parse_quote!(#[doc = ""]));
     item.attrs.push(syn::parse_quote!(#[doc = #source]));
     let dialect = quote!(<crate::wire::Wire as wire::Protocol>::Dialect);
+    let read_status = read_status(&fields, &dialect);
     let more = quote! {
         #[automatically_derived]
         impl wire::Declared for #ident {
@@ -37,10 +38,27 @@ pub fn expand(mut options: Options, mut item: ItemStruct) -> Result<TokenStream>
             fn applies(dialect: &#dialect, payload: &[u8]) -> bool {
                 #applies
             }
+            #read_status
         }
         #request
     };
     Ok(structure(item, &fields, Some(dialect), more))
+}
+
+/// `Declared::read_status`, for a message that has a status.
+fn read_status(fields: &[Field], dialect: &TokenStream) -> Option<TokenStream> {
+    let is_status = |field: &Field| field.name == "status" || field.name == "result";
+    let fields = fields.get(..=fields.iter().position(is_status)?)?;
+    let (steps, status) = (read_steps(fields), &fields.last()?.name);
+    Some(quote! {
+        fn read_status(
+            reader: &mut wire::Reader<'_>,
+            dialect: &#dialect,
+        ) -> Result<Option<wire::Value>, wire::CodecError> {
+            #steps
+            Ok(Some(wire::Inspect::inspect(#status)))
+        }
+    })
 }
 
 fn request(

@@ -110,18 +110,27 @@ pub fn bind(fields: &[Field]) -> TokenStream {
     quote!(let Self { #(#names),* } = &*self;)
 }
 
-fn read(fields: &[Field]) -> TokenStream {
-    let owned = |field: &Field| format_ident!("owned{}", field.label().replace('_', "x"));
+fn owned(field: &Field) -> Ident {
+    format_ident!("owned{}", field.label().replace('_', "x"))
+}
+
+/// Statements that read the fields, and bind a reference to each to its name.
+pub fn read_steps(fields: &[Field]) -> TokenStream {
     let steps = fields.iter().map(|field| {
         let (name, owned, read) = (&field.name, owned(field), field.read());
         let ty = &field.ty;
         quote!(let #owned: #ty = #read; let #name = &#owned;)
     });
+    steps.collect()
+}
+
+fn read(fields: &[Field]) -> TokenStream {
+    let steps = read_steps(fields);
     let values = stored(fields).map(|field| {
         let (name, owned) = (&field.name, owned(field));
         quote!(#name: #owned)
     });
-    quote!(#(#steps)* Ok(Self { #(#values),* }))
+    quote!(#steps Ok(Self { #(#values),* }))
 }
 
 fn write(fields: &[Field]) -> TokenStream {

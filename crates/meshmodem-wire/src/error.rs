@@ -58,6 +58,11 @@ impl CodecError {
         self
     }
 
+    /// Whether the input ended early.
+    pub const fn is_short(&self) -> bool {
+        matches!(self.cause, Cause::Short { .. })
+    }
+
     /// Whether something was longer than its place.
     pub const fn is_too_long(&self) -> bool {
         matches!(self.cause, Cause::TooLong { .. })

@@ -58,7 +58,8 @@ pub use writer::Writer;
 
 /// Declares a message of the crate's protocol, which must be reachable as `crate::wire::Wire`.
 ///
-/// Fields are as in [`macro@record`]. List the message in [`message_set!`] too.
+/// Fields are as in [`macro@record`]. List the message in [`message_set!`] too. If a reply is too
+/// short, the error still has the field named `status` or `result`.
 ///
 /// | Option | Meaning |
 /// |---|---|
@@ -96,6 +97,7 @@ pub use meshmodem_macros::message;
 /// | `size = expression` | Takes exactly that many bytes, padded with zeros |
 /// | `pad_to = expression` | Written with zeros up to that size; read as it comes |
 /// | `order = Little` | Overrides the protocol's byte order |
+/// | `dialect = expression` | A reference that the field gets as its dialect, such as an earlier field |
 /// | `with = module` | `module::read(reader, dialect)` and `module::write(value, writer, dialect)` |
 /// | `secret`, `secret = condition` | Hidden when shown and blanked in captures. The condition sees all stored fields, but no dialect |
 ///

@@ -121,6 +121,15 @@ pub trait Declared:
 
     /// Whether a frame with its id and direction is this message.
     fn applies(dialect: &<Self::Protocol as Protocol>::Dialect, payload: &[u8]) -> bool;
+
+    /// Reads no further than the field named `status` or `result`, if the message has one.
+    #[doc(hidden)]
+    fn read_status(
+        _reader: &mut Reader<'_>,
+        _dialect: &<Self::Protocol as Protocol>::Dialect,
+    ) -> Result<Option<Value>, CodecError> {
+        Ok(None)
+    }
 }
 
 /// A message as a variant of its protocol's set. Only [`message_set!`](crate::message_set) implements it.

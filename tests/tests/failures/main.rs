@@ -18,6 +18,7 @@ mod rejoining;
 mod replies;
 mod resets;
 mod secrets;
+mod short_replies;
 mod silence;
 mod soak;
 mod stalls;
