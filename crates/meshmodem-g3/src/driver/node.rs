@@ -180,10 +180,10 @@ impl<B: Backend> Node<B> {
         };
         let outcome = self.enter(attempt).await;
         // Without the modem's own verdict it may have joined, or may yet.
-        if outcome
-            .as_ref()
-            .is_err_and(|error| error.kind() == ErrorKind::Timeout && error.status().is_none())
-        {
+        if outcome.as_ref().is_err_and(|error| {
+            error.kind() == ErrorKind::Protocol
+                || (error.kind() == ErrorKind::Timeout && error.status().is_none())
+        }) {
             self.start_over(Departure::Lost).await?;
         }
         outcome
