@@ -15,6 +15,7 @@ pub struct Field {
     size: Option<TokenStream>,
     pad_to: Option<TokenStream>,
     order: Option<TokenStream>,
+    dialect: Option<TokenStream>,
     pub secret: Option<TokenStream>,
     /// What a field that is not stored is written as.
     value: Option<TokenStream>,
@@ -64,6 +65,7 @@ impl Field {
             size: options.take("size"),
             pad_to: options.take("pad_to"),
             order: options.take("order"),
+            dialect: options.take("dialect"),
             secret: options.take("secret"),
             value: options.take("value"),
             length_of: options.take("length_of"),
@@ -90,6 +92,14 @@ impl Field {
         self.ty.to_token_stream()
     }
 
+    /// `step` with the field's own dialect, if it has one.
+    fn in_dialect(&self, step: TokenStream) -> TokenStream {
+        match &self.dialect {
+            Some(own) => quote!(({ let dialect = #own; #step })),
+            None => step,
+        }
+    }
+
     /// An expression that reads the field from `reader`.
     pub fn read(&self) -> TokenStream {
         let ty = self.present_type();
@@ -106,7 +116,7 @@ impl Field {
         if let Some(order) = &self.order {
             read = quote!(reader.ordered(wire::ByteOrder::#order, |reader| #read));
         }
-        let label = self.label();
+        let (label, read) = (self.label(), self.in_dialect(read));
         let read = quote!(#read.map_err(|error: wire::CodecError| error.in_field(#label))?);
         match &self.when {
             None => read,
@@ -134,6 +144,7 @@ impl Field {
         if let Some(order) = &self.order {
             write = quote!(writer.ordered(wire::ByteOrder::#order, |writer| #write));
         }
+        write = self.in_dialect(write);
         let blame = quote!(.map_err(|error: wire::CodecError| error.in_field(#label))?);
         let mut prepare = TokenStream::new();
         if !is_stored(name) {

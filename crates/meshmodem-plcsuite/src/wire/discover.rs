@@ -52,7 +52,7 @@ pub struct DiscoverRouteRequest {
     when = payload.starts_with(&[DiscoverType::PATH.0]), reply = DiscoverConfirm,
     timeout = timeouts::DELIVERY,
     answered = reply.may_answer(DiscoverType::PATH, reply.path().is_some() || !reply.status.is_success())
-        && reply.status.repeats(dst_addr, reply.path().map(|path| &path.dst_addr)))]
+        && reply.status.repeats(dst_addr, reply.destination()))]
 pub struct DiscoverPathRequest {
     #[wire(value = DiscoverType::PATH)]
     _discover_type: DiscoverType,
@@ -65,7 +65,8 @@ pub struct DiscoverPathRequest {
 ///
 /// The documented firmware does not say which request it answers, so one type serves all three,
 /// and only one request should be open at a time.
-/// Read it with [`DiscoverConfirm::pan_descriptors`] or [`DiscoverConfirm::path`].
+/// Read it with [`DiscoverConfirm::pan_descriptors`] or [`DiscoverConfirm::path`]. Firmware 7
+/// reports a path as [`Found::PathTable`].
 #[message(name = "DISCOVER.confirm", section = "2.3.19", id = Id::DISCOVER)]
 pub struct DiscoverConfirm {
     /// What was looked for; only from firmware 7.
@@ -76,6 +77,7 @@ pub struct DiscoverConfirm {
     /// How it ended.
     pub status: Status,
     /// What was found. A route has nothing here, and a failure may have nothing.
+    #[wire(with = found, dialect = discover_type)]
     pub found: Option<Found>,
 }
 
@@ -85,15 +87,23 @@ impl DiscoverConfirm {
         match &self.found {
             Some(Found::Networks(networks)) => networks.pan_descriptors.clone(),
             Some(Found::Path(path)) => path.as_lone_beacon().into_iter().collect(),
-            None => Vec::new(),
+            Some(Found::PathTable(_)) | None => Vec::new(),
         }
     }
 
-    /// The path, if this answers a request for one.
+    /// The path, if this answers a request for one in the documented layout.
     pub fn path(&self) -> Option<&Path> {
         match &self.found {
             Some(Found::Path(path)) => Some(path),
             _ => None,
+        }
+    }
+
+    fn destination(&self) -> Option<&ShortAddress> {
+        match self.found.as_ref()? {
+            Found::Path(path) => Some(&path.dst_addr),
+            Found::PathTable(table) => Some(&table.dst_addr),
+            Found::Networks(_) => None,
         }
     }
 
@@ -112,6 +122,37 @@ pub enum Found {
     Path(Path),
     /// The networks in reach.
     Networks(Networks),
+    /// The hops on the way to a device, from firmware 7. Only the confirm's type selects it.
+    #[wire(when = false)]
+    PathTable(PathTable),
+}
+
+/// What follows the status, by the discover type that the confirm states.
+mod found {
+    use meshmodem_wire::{CodecError, Field, Writer};
+
+    use super::*;
+
+    /// A failure may end after the destination, or after that and a count of zero.
+    const WITHOUT_TABLE: usize = 4;
+
+    pub(crate) fn read(
+        reader: &mut Reader<'_>,
+        stated: &Option<DiscoverType>,
+    ) -> Result<Option<Found>, CodecError> {
+        if *stated == Some(DiscoverType::PATH) && reader.remaining() > WITHOUT_TABLE {
+            return PathTable::read(reader, &()).map(|table| Some(Found::PathTable(table)));
+        }
+        Field::read(reader, &())
+    }
+
+    pub(crate) fn write(
+        found: &Option<Found>,
+        writer: &mut Writer<'_>,
+        _: &Option<DiscoverType>,
+    ) -> Result<(), CodecError> {
+        found.write(writer, &())
+    }
 }
 
 fn is_path(reader: &Reader<'_>) -> bool {
@@ -143,6 +184,39 @@ impl Path {
             route_cost: None,
         })
     }
+}
+
+/// A path as firmware 7 reports it. The document lacks this layout, which is that of another host.
+#[record]
+pub struct PathTable {
+    /// The destination that was asked for.
+    pub dst_addr: ShortAddress,
+    /// The destination in the path reply.
+    #[wire(order = Big)]
+    pub destination: ShortAddress,
+    /// The device that was to send the reply. Assumed: its order is that of its neighbours.
+    #[wire(order = Big)]
+    pub expected_originator: ShortAddress,
+    /// The kind of link cost.
+    pub metric_type: u8,
+    _reserved: u8,
+    /// The device that has sent the reply.
+    #[wire(order = Big)]
+    pub originator: ShortAddress,
+    /// The hops, up to the end of the message.
+    pub hops: Vec<PathHop>,
+}
+
+/// One hop of a [`PathTable`].
+#[record]
+#[derive(Copy)]
+pub struct PathHop {
+    /// The device that it leads to.
+    pub address: ShortAddress,
+    /// Not zero if that device does not support the metric, so that the cost means nothing.
+    pub mns: u8,
+    /// The cost of the link.
+    pub link_cost: u8,
 }
 
 /// The networks in reach.

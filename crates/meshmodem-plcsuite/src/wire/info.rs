@@ -49,6 +49,8 @@ codes! {
         QPSK = 0x02,
         /// Three bits a symbol.
         PSK8 = 0x03,
+        /// The more robust mode of firmware 7.
+        SUPER_ROBO = 0x05,
     }
 
     /// The attenuation of the transmitter's amplifier.
@@ -89,10 +91,12 @@ flags! {
 
     /// How G3 transmits.
     pub struct G3TxFlags: u8 {
-        /// Tone map requests choose modulation and level.
+        /// Tone map requests choose modulation and level. It must be off in the FCC band.
         const TMR = 0x01;
         /// Coherent modulation.
         const COH = 0x08;
+        /// The ARIB band, from firmware 7, whose band has two bits. It includes the bit of `FCC`.
+        const ARIB = 0xc0;
         /// The CENELEC/FCC band plan instead of CENELEC alone.
         const FCC = 0x40;
     }
@@ -105,6 +109,8 @@ flags! {
         const BLI = 0x04;
         /// Coherent modulation.
         const COH = 0x08;
+        /// The ARIB band, from firmware 7, whose band has two bits. It includes the bit of `FCC`.
+        const ARIB = 0xc0;
         /// The CENELEC/FCC band plan instead of CENELEC alone.
         const FCC = 0x40;
     }
@@ -212,12 +218,12 @@ pub struct PrimePhyRx {
 pub struct G3PhyTx {
     /// Its modes.
     pub flags: G3TxFlags,
-    #[wire(bits = 6)]
+    #[wire(bits = 5)]
     _reserved: u8,
-    /// The modulation.
-    #[wire(bits = 2)]
+    /// The modulation, unless tone map requests choose it.
+    #[wire(bits = 3)]
     pub modulation: G3Modulation,
-    /// The level, 0 to 32.
+    /// The level, 0 to 32, unless tone map requests choose it.
     pub tx_level: u16,
     /// The tones that it uses.
     pub tone_mask: ToneMask,

@@ -28,8 +28,10 @@ flags! {
 }
 
 /// Starts a G3 network as its coordinator.
+///
+/// Firmware 7 has been seen to answer with the [`DiscoverConfirm`](super::DiscoverConfirm) of a scan.
 #[message(name = "NETWORK_START.request", section = "2.3.9", id = Id::NETWORK_REGISTER,
-    when = dialect.is_g3(), reply = NetworkStartConfirm, timeout = timeouts::DELIVERY)]
+    when = dialect.is_g3(), reply = NetworkStartConfirm, timeout = timeouts::START)]
 pub struct NetworkStartRequest {
     /// The network's id.
     pub pan_id: PanId,
@@ -46,7 +48,7 @@ pub struct NetworkStartConfirm {
 /// Joins a G3 network.
 #[message(name = "ATTACH.request", section = "2.3.17", id = Id::ATTACH,
     when = dialect.is_g3(), reply = AttachConfirm, timeout = timeouts::JOIN,
-    answered = !reply.status.is_success() || reply.pan_id == Some(*pan_id))]
+    answered = !reply.status.is_success() || reply.pan_id.is_none_or(|joined| joined == *pan_id))]
 pub struct AttachRequest {
     /// The network.
     pub pan_id: PanId,

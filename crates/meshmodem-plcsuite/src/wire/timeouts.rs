@@ -16,3 +16,6 @@ pub(super) const DELIVERY: Duration = Duration::from_secs(120);
 
 /// The modem finds the coordinator or base node and is admitted.
 pub(super) const JOIN: Duration = Duration::from_secs(300);
+
+/// A coordinator scans and starts its network. A capture shows an answer after 271 seconds.
+pub(super) const START: Duration = Duration::from_secs(360);
