@@ -265,3 +265,47 @@ async fn only_firmware_7_reports_a_route_cost() {
         assert_eq!(networks[0].route_cost, cost);
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_path_leads_through_the_relay_and_firmware_7_adds_its_costs() {
+    for (model, has_costs) in [("plcsuite", false), ("plcsuite-7", true)] {
+        let bench = Bench::start();
+        let (mut coordinator, relay) = bench.stations(model, model);
+        let far = bench.add(model, Role::Device);
+        coordinator.list(&far);
+        bench.simulator.set_link(&coordinator.sim, &far.sim, None);
+        let pair = Pair::join(&coordinator, &relay).await;
+        let far = far.open().await;
+        soon(far.connect()).await.unwrap();
+        far.reaches(&pair.coordinator).await;
+
+        let path = [&pair.device, &pair.coordinator].map(|node| node.membership().address);
+        let hops = soon(far.discover_path(path[1])).await.unwrap();
+        let found: Vec<_> = (hops.iter().map(|hop| (hop.address, hop.cost.is_some()))).collect();
+        assert_eq!(found, path.map(|address| (address, has_costs)));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_damaged_address_in_the_attach_confirm_is_not_taken() {
+    let bench = Bench::start();
+    let (coordinator, device) = bench.stations("plcsuite", "plcsuite");
+    let (coordinator, device) = (coordinator.open().await, device.open().await);
+    soon(coordinator.connect()).await.unwrap();
+    let network = soon(device.discover(Scan::default())).await.unwrap();
+    let sim = &device.station.sim;
+    sim.take_requests();
+    soon(device.join(&network[0])).await.unwrap();
+    let requests = sim.take_requests();
+    let before = requests.iter().position(|name| *name == "ATTACH.request");
+    for _ in 0..60 {
+        soon(device.leave()).await.unwrap();
+        sim.fault_after(before.unwrap() as u64, Fault::FlipByte);
+        if let Ok(membership) = soon(device.join(&network[0])).await {
+            sleep(Duration::from_secs(1)).await;
+            let peers = coordinator.peers().await.unwrap();
+            assert_eq!(peers[0].address, membership.address);
+        }
+        sim.clear_faults();
+    }
+}

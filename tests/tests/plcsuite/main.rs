@@ -1,10 +1,12 @@
 //! The plcSUITE driver and client against the emulator.
 #![cfg(feature = "plcsuite")]
 
+mod assumptions;
 mod attributes;
 mod blobs;
 mod firmware;
 mod g3;
+mod phy;
 mod prime;
 mod start_up;
 

@@ -10,6 +10,7 @@ use meshmodem::{ErrorKind, Eui64, PanId, Role, Scan, Start, State};
 use meshmodem_tests::{Bench, Pair, Station, each_model, model, soon};
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::phy::transmitter;
 use crate::{client, count};
 
 const LOAD: &str = "LOAD_SYSTEM_CONFIG.request";
@@ -229,15 +230,7 @@ async fn the_tone_mask_and_level_are_checked_and_set() {
         .set("tone_mask", "17.24.ff.ff.00.f8.0f.00.00.00.00.00.00.00");
     station.config.options.set("tx_level", "20");
     station.open().await.close().await.unwrap();
-    let (client, tlv_id) = (client(&station.sim).await, InfoType::G3_PHY_TX);
-    let Some(Info::G3PhyTx(tx)) = client
-        .request(GetInfoRequest { tlv_id })
-        .await
-        .unwrap()
-        .info
-    else {
-        panic!("no transmitter is described");
-    };
+    let tx = transmitter(&station.sim).await;
     assert_eq!(tx.tx_level, 20);
     assert_eq!(
         tx.tone_mask.bitmap,

@@ -2,6 +2,7 @@
 
 mod blob;
 mod flash;
+mod optional;
 mod prime;
 mod restart;
 mod rules;
@@ -54,6 +55,7 @@ pub struct Client {
     blobs: Arc<Service>,
     upgrades: Arc<Service>,
     transfers: Arc<Service>,
+    tried: optional::Tried,
 }
 
 impl Client {
@@ -80,6 +82,7 @@ impl Client {
             blobs: rules.blobs.clone(),
             upgrades: rules.upgrades.clone(),
             transfers: Arc::default(),
+            tried: Default::default(),
             link: Link::open(port, rules, Dialect::default(), options),
         }
     }
@@ -110,7 +113,13 @@ impl Client {
 
     /// As [`Client::request`] for a request that is known to suit the device, which saves encoding it twice.
     pub(crate) async fn call<R: Request<Protocol = Wire>>(&self, request: R) -> Result<R::Reply> {
-        status::check(self.link.request(Header::default(), request).await?)
+        match self.link.request(Header::default(), request).await {
+            Err(error) if error.kind() == ErrorKind::Timeout => {
+                let hint = "the limit is assumed, so raise `timeout` if the modem is only slow";
+                Err(Error::new(ErrorKind::Timeout, format!("{error}: {hint}")))
+            }
+            outcome => status::check(outcome?),
+        }
     }
 
     /// Sends a message that has no reply.
@@ -135,13 +144,7 @@ impl Client {
 
     /// Switches the reporting of an alarm on or off, until the device restarts.
     pub async fn set_alarm(&self, alarm_type: AlarmType, on: bool) -> Result<()> {
-        let mut flags = SetupFlags::empty();
-        flags.set(SetupFlags::CLR, !on);
-        let alarms = vec![AlarmSetup {
-            alarm_type,
-            flags: Some(flags),
-        }];
-        self.call(SetupAlarmRequest { alarms }).await.map(drop)
+        self.call(alarm_request(alarm_type, on)).await.map(drop)
     }
 
     /// Fails every call, and returns once the port is released.
@@ -150,9 +153,29 @@ impl Client {
     }
 }
 
+pub(crate) fn alarm_request(alarm_type: AlarmType, on: bool) -> SetupAlarmRequest {
+    let mut flags = SetupFlags::empty();
+    flags.set(SetupFlags::CLR, !on);
+    let alarms = vec![AlarmSetup {
+        alarm_type,
+        flags: Some(flags),
+    }];
+    SetupAlarmRequest { alarms }
+}
+
+/// Turns the modem's own refusal into `None`, unless it may pass.
+pub(crate) fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.status().is_some() && error.kind() != ErrorKind::Busy => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
 /// The error for a successful reply of type `M` that lacks its `field`.
 pub(crate) fn lacks<M: Member>(field: &str) -> Error {
-    let message = format!("the modem's {} has no {field}", M::DECLARATION.name);
+    let name = M::DECLARATION.name;
+    let message =
+        format!("the modem's {name} reports success, but is too short: it has no {field}");
     Error::new(ErrorKind::Protocol, message)
 }
 
@@ -161,14 +184,18 @@ pub(crate) async fn agreed<T: PartialEq, F>(ask: impl Fn() -> F) -> Result<T>
 where
     F: Future<Output = Result<T>>,
 {
-    let mut last = ask().await?;
-    for _ in 0..REREADS {
-        if std::mem::replace(&mut last, ask().await?) == last {
-            return Ok(last);
+    let message = "the modem's answers keep differing: check the serial line for noise";
+    let (mut last, mut failure) = (None, Error::new(ErrorKind::Protocol, message));
+    for _ in 0..=REREADS {
+        match ask().await {
+            Ok(answer) if last.as_ref() == Some(&answer) => return Ok(answer),
+            Ok(answer) => last = Some(answer),
+            // A damaged length makes an answer too short.
+            Err(error) if error.kind() == ErrorKind::Protocol => failure = error,
+            Err(error) => return Err(error),
         }
     }
-    let message = "the modem's answers keep differing: check the serial line for noise";
-    Err(Error::new(ErrorKind::Protocol, message))
+    Err(failure)
 }
 
 /// The next packet for whoever serves the modem's requests, and so outlasts restarts and flashing.

@@ -15,6 +15,8 @@ use crate::wire::{
 const USUAL_START: Duration = Duration::from_secs(10);
 /// How long a device that was told to restart may take.
 const LONGEST_START: Duration = Duration::from_secs(30);
+/// A device that is silent for this long after confirming a restart has carried it out.
+const RESTART_SILENCE: Duration = Duration::from_secs(1);
 /// How often a starting device is asked. Equal answers that are closer count as duplicates.
 const POLL: Duration = Duration::from_millis(150);
 
@@ -53,7 +55,7 @@ impl Client {
         let reset_type = ResetType::SOFT_RESET;
         if let Err(error) = self.call(ShutDownRequest { reset_type }).await {
             // The confirm may be lost or the request, and a second restart does no harm.
-            if error.kind() != ErrorKind::Timeout {
+            if !matches!(error.kind(), ErrorKind::Timeout | ErrorKind::Protocol) {
                 return Err(error);
             }
             self.await_start().await?;
@@ -79,14 +81,22 @@ impl Client {
     }
 
     /// Waits for a device that has just confirmed that it will restart.
+    ///
+    /// It may go on answering for a while. So an answer counts only after a silence, or once the
+    /// time has passed that other hosts wait.
     pub(super) async fn await_start(&self) -> Result<GetSystemInfoConfirm> {
-        // Assumed: it has stopped answering by then.
-        sleep(POLL).await;
-        if !self.poll(Instant::now() + LONGEST_START).await? {
-            let message = "the modem has not come back from its restart: cycle its power";
-            return Err(Error::new(ErrorKind::Timeout, message));
+        let confirmed = Instant::now();
+        loop {
+            let last_heard = Instant::now();
+            sleep(POLL).await;
+            if !self.poll(confirmed + LONGEST_START).await? {
+                let message = "the modem has not come back from its restart: cycle its power";
+                return Err(Error::new(ErrorKind::Timeout, message));
+            }
+            if last_heard.elapsed() >= RESTART_SILENCE || confirmed.elapsed() >= USUAL_START {
+                return self.identify().await;
+            }
         }
-        self.identify().await
     }
 
     /// Whether the device answers by then. In the link's lanes, each lost question would cost a

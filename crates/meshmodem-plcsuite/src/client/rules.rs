@@ -10,8 +10,8 @@ use meshmodem_wire::{Packet, Protocol};
 
 use super::{blob, status, upgrade};
 use crate::wire::{
-    Alarm, AlarmAck, AlarmIndication, AlarmReply, DataAck, Dialect, Disconnection, FlashStatus,
-    GeneralError, GetSystemInfoRequest, Id, Message, Wire,
+    Alarm, AlarmAck, AlarmIndication, AlarmReply, DataAck, Dialect, Disconnection, DiscoverConfirm,
+    DiscoverType, FlashStatus, GeneralError, GetSystemInfoRequest, Id, Message, Status, Wire,
 };
 
 /// A job that one caller at a time can take on.
@@ -73,6 +73,13 @@ impl Rules<Wire> for HostRules {
             }) if dropped.message_type == request.id && !dropped.rpy => {
                 status::error(request.id, dropped.reason)
             }
+            Message::DiscoverConfirm(scan)
+                if request.id == Id::NETWORK_REGISTER && is_finished_scan(scan) =>
+            {
+                let status = status::vendor_status(scan.status);
+                let message = "the modem has answered with the confirm of a scan";
+                Error::new(ErrorKind::Refused, message).with_status(status)
+            }
             // Assumed: the boot loader refuses other messages in one of its own (2.4.4.2).
             Message::FirmwareFlashConfirm(reply) => from_boot_loader(reply.status)?,
             Message::UploadFirmwareImageConfirm(reply) => from_boot_loader(reply.status)?,
@@ -114,6 +121,15 @@ impl Rules<Wire> for HostRules {
             }
         }
     }
+}
+
+/// A capture shows firmware 7 answering NETWORK_START with such a confirm.
+fn is_finished_scan(confirm: &DiscoverConfirm) -> bool {
+    confirm.discover_type == Some(DiscoverType::NETWORK)
+        && matches!(
+            confirm.status.normalized(),
+            Status::SUCCESS | Status::NO_BEACON
+        )
 }
 
 fn from_boot_loader(status: FlashStatus) -> Option<Error> {

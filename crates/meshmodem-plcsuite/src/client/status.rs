@@ -94,8 +94,12 @@ pub(super) fn error(request: Id, status: Status) -> Error {
         ) => (InvalidArgument, "the modem does not take these arguments"),
         _ => (Refused, "the modem has refused"),
     };
-    let status = VendorStatus::new(status.0.into(), status.normalized().name());
-    Error::new(kind, cause).with_status(status)
+    Error::new(kind, cause).with_status(vendor_status(status))
+}
+
+/// The code as it came, under the name that it has without firmware 7's mark.
+pub(super) fn vendor_status(status: Status) -> VendorStatus {
+    VendorStatus::new(status.0.into(), status.normalized().name())
 }
 
 /// The error, unless the status of a step of flashing or uploading is a good one.

@@ -1,5 +1,7 @@
 //! plcSUITE's messages for the primitives of G.9903.
 
+mod entering;
+mod mark;
 mod phy;
 mod registers;
 mod setup;
@@ -20,13 +22,13 @@ use meshmodem_wire::{Protocol, Request};
 use parking_lot::Mutex;
 
 pub(crate) use self::phy::Phy;
-use self::tracker::{Observer, Tracker};
+use self::tracker::{Observer, State, Tracker};
 use crate::Client;
 use crate::client::lacks;
 use crate::wire::{
-    Address, AttachConfirm, AttachRequest, DataRequest, DataRequestFlags, DetachRequest,
-    DiscoverConfirm, DiscoverNetworkRequest, DiscoverPathRequest, G3Info, Header, Id, MacPibId,
-    NetworkStartRequest, NsduHandle, PanDescriptor, SetMacPibRequest, Status, Wire, attributes,
+    Address, AttachRequest, DataRequest, DataRequestFlags, DetachRequest, DiscoverConfirm,
+    DiscoverNetworkRequest, DiscoverPathRequest, Found, G3Info, Id, MacPibId, NsduHandle,
+    PanDescriptor, PathHop, SetMacPibRequest, Status, Wire, attributes,
 };
 
 pub(crate) fn catalogue() -> Catalogue {
@@ -35,10 +37,11 @@ pub(crate) fn catalogue() -> Catalogue {
 
 pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dyn MeshModem>> {
     let setup = Setup::without_route_b(&context.config)?;
-    let phy = Phy::new(&context.config, setup.band)?;
+    let mut phy = Phy::new(&context.config, setup.band)?;
     let system = client.greet().await?;
     let firmware = system.firmware_version.to_string();
     let found = setup::g3_info(system)?;
+    phy.stored = setup::stored_flags(&found);
     let eui64 = setup::long_address(&context, found.long_address).await?;
 
     let info = context.info(Wire::NAME, firmware, eui64);
@@ -75,14 +78,6 @@ struct G3 {
     next_handle: AtomicU8,
 }
 
-/// Turns the modem's own refusal into `None`, unless it may pass.
-fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
-    match outcome {
-        Err(error) if error.status().is_some() && error.kind() != ErrorKind::Busy => Ok(None),
-        outcome => outcome.map(Some),
-    }
-}
-
 fn has_status(error: &Error, wanted: Status) -> bool {
     let code = error
         .status()
@@ -91,13 +86,17 @@ fn has_status(error: &Error, wanted: Status) -> bool {
 }
 
 impl G3 {
+    fn state(&self) -> State {
+        *self.tracker.state.lock()
+    }
+
     /// Sends a request that scans or enters a network.
     async fn procedure<R>(&self, request: R) -> Result<R::Reply>
     where
         R: Request<Protocol = Wire> + Clone,
     {
         self.probe().await?;
-        let state = *self.tracker.state.lock();
+        let state = self.state();
         let is_idle = state.address.is_none() && state.running.is_none();
         match (is_idle, state.is_marked) {
             (false, _) => {}
@@ -145,7 +144,13 @@ impl Backend for G3 {
     }
 
     async fn discover(&self, duration: u8) -> Result<Vec<Network>> {
-        match self.procedure(DiscoverNetworkRequest { duration }).await {
+        let scan = || self.procedure(DiscoverNetworkRequest { duration });
+        let outcome = match scan().await {
+            // No payload CRC tells a damaged count of networks from a reply that is too short.
+            Err(error) if error.kind() == ErrorKind::Protocol => scan().await,
+            outcome => outcome,
+        };
+        match outcome {
             Ok(reply) => Ok(reply.pan_descriptors().iter().map(network).collect()),
             Err(error) if has_status(&error, Status::NO_BEACON) => Ok(Vec::new()),
             Err(error) => Err(error),
@@ -157,15 +162,7 @@ impl Backend for G3 {
             pan_id: network.pan_id,
             lba_address: network.agent.unwrap_or(ShortAddress::COORDINATOR),
         };
-        let address = self.procedure(request).await?.network_address;
-        let address = address.ok_or_else(|| lacks::<AttachConfirm>("address"))?;
-        // The confirm may be damaged, and the attribute can be read twice.
-        let held = self.short_address().await.ok().flatten();
-        let address = held
-            .filter(|&held| held != ShortAddress::BROADCAST)
-            .unwrap_or(address);
-        self.tracker.state.lock().address = Some(address);
-        Ok(address)
+        self.attach(request).await
     }
 
     async fn leave(&self) -> Result<()> {
@@ -177,20 +174,7 @@ impl Backend for G3 {
 
     /// No message gives the modem a group key, so its network lasts only as long as it runs.
     async fn start(&self, pan_id: PanId, _: &GroupKeys) -> Result<Started> {
-        let running = self.tracker.state.lock().running;
-        let started = if running == Some(pan_id) && self.pan_id().await? == running {
-            // The earlier host may have died owing an acknowledgement.
-            self.unblock(Header::default())?;
-            Started::WithKnownKeys
-        } else {
-            if running.is_some() {
-                self.start_afresh().await?;
-            }
-            self.procedure(NetworkStartRequest { pan_id }).await?;
-            Started::WithNewKeys
-        };
-        self.tracker.state.lock().address = Some(ShortAddress::COORDINATOR);
-        Ok(started)
+        self.start_or_resume(pan_id).await
     }
 
     async fn send(&self, packet: Vec<u8>) -> Result<()> {
@@ -199,7 +183,18 @@ impl Backend for G3 {
             flags: DataRequestFlags::DISCOVER_ROUTE | DataRequestFlags::SECURITY,
             l_sdu_data: packet,
         };
-        self.in_network(request).await.map(drop)
+        let outcome = self.in_network(request).await.map(drop);
+        // Where macShortAddress cannot show a restart, this refusal may be the only sign of one.
+        let is_unwatched = || self.state().address.is_some() && !self.state().shows_address;
+        if let Err(error) = &outcome
+            && error.kind() == ErrorKind::NotJoined
+            && is_unwatched()
+            && Box::pin(self.is_in_network()).await == Ok(false)
+            && is_unwatched()
+        {
+            return Err(watch::restarted());
+        }
+        outcome
     }
 
     async fn kick(&self, member: &Member) -> Result<()> {
@@ -216,21 +211,21 @@ impl Backend for G3 {
 
     async fn discover_path(&self, to: ShortAddress) -> Result<Vec<(ShortAddress, Option<u8>)>> {
         let reply = self.in_network(DiscoverPathRequest { dst_addr: to });
-        let reply = reply.await?;
-        let nodes = reply.path().and_then(|path| path.dev_addrs.as_ref());
-        let nodes = nodes.ok_or_else(|| lacks::<DiscoverConfirm>("path"))?;
+        let hops = reply.await?.found.and_then(hops);
+        let hops = hops.ok_or_else(|| lacks::<DiscoverConfirm>("path"))?;
         // 2.3.19 leaves open whether the list includes either end.
-        let own = self.tracker.state.lock().address;
-        let relays = nodes.iter().copied().take_while(|&node| node != to);
-        let relays = relays.filter(|&node| Some(node) != own);
-        Ok(relays.chain([to]).map(|node| (node, None)).collect())
+        let last = hops.iter().copied().find(|hop| hop.0 == to);
+        let own = self.state().address;
+        let relays = hops.into_iter().take_while(|hop| hop.0 != to);
+        let relays = relays.filter(|hop| Some(hop.0) != own);
+        Ok(relays.chain([last.unwrap_or((to, None))]).collect())
     }
 
     async fn check(&self) -> Result<()> {
         self.client.system_info().await?;
         self.probe().await?;
         // The line may have lost an acknowledgement, or the data that asked for one.
-        let state = *self.tracker.state.lock();
+        let state = self.state();
         let has_lost_frames = self.context.hub.tally().read().damaged_frames > 0;
         if state.address.is_some() && (state.acknowledged.is_some() || has_lost_frames) {
             self.unblock(state.acknowledged.unwrap_or_default())?;
@@ -244,6 +239,18 @@ impl Backend for G3 {
 
     fn client(&self) -> Arc<dyn Any + Send + Sync> {
         self.client.clone()
+    }
+}
+
+/// The devices on a path, each with the cost of the link to it if the modem tells that.
+fn hops(found: Found) -> Option<Vec<(ShortAddress, Option<u8>)>> {
+    match found {
+        Found::Path(path) => Some(path.dev_addrs?.iter().map(|&node| (node, None)).collect()),
+        Found::PathTable(table) => {
+            let hop = |hop: &PathHop| (hop.address, (hop.mns == 0).then_some(hop.link_cost));
+            Some(table.hops.iter().map(hop).collect())
+        }
+        Found::Networks(_) => None,
     }
 }
 

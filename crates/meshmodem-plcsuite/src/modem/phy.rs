@@ -5,35 +5,36 @@ use meshmodem_core::{Config, Error, ErrorKind, Result};
 use meshmodem_wire::parse_hex;
 use parking_lot::Mutex;
 
+use super::mark::{self, MARK};
 use crate::Client;
 use crate::client::agreed;
 use crate::wire::{
-    Dialect, G3Modulation, G3PhyRx, G3PhyTx, G3RxFlags, G3TxFlags, GetInfoRequest, Info, InfoType,
-    SetInfoRequest, ToneMask, Version,
+    Dialect, G3ConfigFlags, G3Modulation, G3PhyRx, G3PhyTx, G3RxFlags, G3TxFlags, GetInfoRequest,
+    Info, InfoType, SetInfoRequest, ToneMask, Version,
 };
 
 const TONE_MASK: &str = "tone_mask";
 const TX_LEVEL: &str = "tx_level";
 const MAX_TX_LEVEL: u16 = 32;
+/// Assumed: the lowest 54 of FCC's tones, as in G.9903.
+const ARIB_MASK: &str = "21.36.ff.ff.ff.ff.ff.ff.3f";
 /// The bytes in `macToneMask`.
 const CARRIER_BYTES: usize = 9;
-
-/// The manual gain, which the receiver ignores under automatic control. Assumed: a restart
-/// puts another value there, so this one shows that there has been none.
-const MARK: u16 = 5;
 
 /// What the configuration asks of the physical layer.
 #[derive(Debug)]
 pub(crate) struct Phy {
-    is_fcc: bool,
+    band: Band,
     /// Without the zeros at the end of its bitmap, whose size depends on the firmware.
     mask: ToneMask,
     /// The bitmap that the application has set as `macToneMask`, which replaces the mask's.
     carriers: Mutex<Option<Vec<u8>>>,
     tx_level: Option<u16>,
+    /// The modes that the modem starts with, for one that does not tell its parameters.
+    pub(super) stored: G3ConfigFlags,
 }
 
-/// What the modem has, as far as it tells.
+/// What the modem has, as far as it tells. The gain is left at zero, since it may be a live one.
 #[derive(PartialEq)]
 pub(super) struct Current {
     tx: Option<G3PhyTx>,
@@ -50,8 +51,7 @@ impl Phy {
             (None, Band::CenelecA) => "17.24.ff.ff.ff.ff.0f",
             (None, Band::CenelecB) => "3f.10.ff.ff",
             (None, Band::Fcc) => "21.48.ff.ff.ff.ff.ff.ff.ff.ff.ff",
-            // Assumed: the lowest 54 of FCC's tones, as in G.9903.
-            (None, Band::Arib) => "21.36.ff.ff.ff.ff.ff.ff.3f",
+            (None, Band::Arib) => ARIB_MASK,
             (None, _) => {
                 let message = "band: no tone mask is known for it: give a tone_mask";
                 return Err(Error::new(ErrorKind::InvalidConfig, message));
@@ -63,17 +63,18 @@ impl Phy {
             Error::new(ErrorKind::InvalidConfig, message)
         })?;
         Ok(Self {
-            is_fcc: !matches!(band, Band::CenelecA | Band::CenelecB),
+            band,
             mask,
             carriers: Mutex::default(),
             tx_level: config.options.number(TX_LEVEL, 0..=MAX_TX_LEVEL)?,
+            stored: G3ConfigFlags::empty(),
         })
     }
 
     /// Whether the modem is known to be in another band. Notches can change in a network.
-    pub(super) fn differs_from(&self, current: &Current) -> bool {
+    pub(super) fn differs_from(&self, current: &Current, dialect: Dialect) -> bool {
         current.tx.as_ref().is_some_and(|tx| {
-            tx.flags.contains(G3TxFlags::FCC) != self.is_fcc
+            self.with_band(tx.flags.bits(), dialect) != tx.flags.bits()
                 || tx.tone_mask.first_tone != self.mask.first_tone
                 || tx.tone_mask.number_of_tones != self.mask.number_of_tones
         })
@@ -81,34 +82,78 @@ impl Phy {
 
     /// Sets what differs, and says whether the modem then shows the mark.
     pub(super) async fn apply(&self, client: &Client) -> Result<bool> {
-        let tone_mask = self.mask_for(client.dialect())?;
+        let dialect = client.dialect();
         let current = Current::read(client).await?;
-        let mut tx = current.tx.clone().unwrap_or_else(|| G3PhyTx {
-            flags: G3TxFlags::TMR,
-            modulation: G3Modulation::ROBO,
-            tx_level: MAX_TX_LEVEL,
-            tone_mask: tone_mask.clone(),
-        });
-        tx.flags.set(G3TxFlags::FCC, self.is_fcc);
-        tx.tx_level = self.tx_level.unwrap_or(tx.tx_level);
-        tx.tone_mask = tone_mask.clone();
+        let tx = self.wanted_tx(current.tx.as_ref(), dialect)?;
         if current.tx.as_ref() != Some(&tx) {
-            set(client, Info::G3PhyTx(tx)).await?;
+            self.set(client, Info::G3PhyTx(tx)).await?;
         }
-
-        let mut flags = current.rx.as_ref().map_or(G3RxFlags::AGC, |rx| rx.flags);
-        flags.insert(G3RxFlags::AGC);
-        flags.set(G3RxFlags::FCC, self.is_fcc);
-        let rx = G3PhyRx {
-            flags,
-            gain_value: MARK,
-            tone_mask,
-        };
-        if current.rx.as_ref() == Some(&rx) {
+        let mut rx = self.wanted_rx(current.rx.as_ref(), dialect)?;
+        if current.rx.as_ref() == Some(&rx) && mark::is_present(client).await? == Some(true) {
             return Ok(true);
         }
-        set(client, Info::G3PhyRx(rx)).await?;
-        Ok(has_mark(client).await? == Some(true))
+        rx.gain_value = MARK;
+        self.set(client, Info::G3PhyRx(rx)).await?;
+        Ok(mark::is_present(client).await? == Some(true))
+    }
+
+    fn wanted_tx(&self, current: Option<&G3PhyTx>, dialect: Dialect) -> Result<G3PhyTx> {
+        let mut stored = G3TxFlags::empty();
+        stored.set(G3TxFlags::TMR, self.stored.contains(G3ConfigFlags::TMR));
+        stored.set(G3TxFlags::COH, self.stored.contains(G3ConfigFlags::COH));
+        let flags = current.map_or(stored, |tx| tx.flags).bits();
+        let mut flags = G3TxFlags::from_bits_retain(self.with_band(flags, dialect));
+        // Tone map requests override the level (2.3.5), and must be off in FCC, of which ARIB is a part.
+        if self.tx_level.is_some() || flags.contains(G3TxFlags::FCC) {
+            flags.remove(G3TxFlags::TMR);
+        }
+        // The modem ignores these two under tone map requests, so there they can be anything.
+        let (modulation, tx_level) = current
+            .filter(|tx| tx.flags.contains(G3TxFlags::TMR) == flags.contains(G3TxFlags::TMR))
+            .map_or((G3Modulation::ROBO, MAX_TX_LEVEL), |tx| {
+                (tx.modulation, tx.tx_level)
+            });
+        Ok(G3PhyTx {
+            flags,
+            modulation,
+            tx_level: self.tx_level.unwrap_or(tx_level),
+            tone_mask: self.mask_for(dialect)?,
+        })
+    }
+
+    fn wanted_rx(&self, current: Option<&G3PhyRx>, dialect: Dialect) -> Result<G3PhyRx> {
+        let mut stored = G3RxFlags::empty();
+        stored.set(G3RxFlags::COH, self.stored.contains(G3ConfigFlags::COH));
+        let flags = current.map_or(stored, |rx| rx.flags) | G3RxFlags::AGC;
+        Ok(G3PhyRx {
+            flags: G3RxFlags::from_bits_retain(self.with_band(flags.bits(), dialect)),
+            gain_value: 0,
+            tone_mask: self.mask_for(dialect)?,
+        })
+    }
+
+    /// TX or RX flags with the configured band, which both have in the same bits.
+    fn with_band(&self, flags: u8, dialect: Dialect) -> u8 {
+        let band = match self.band {
+            Band::CenelecA | Band::CenelecB => G3TxFlags::empty(),
+            Band::Arib => G3TxFlags::ARIB,
+            _ => G3TxFlags::FCC,
+        };
+        flags & !band_field(dialect) | band.bits() & band_field(dialect)
+    }
+
+    async fn set(&self, client: &Client, info: Info) -> Result<()> {
+        let outcome = client.call(SetInfoRequest { info }).await.map(drop);
+        outcome.map_err(|error| {
+            let refuses_assumed_mask =
+                error.status().is_some() && parse_mask(ARIB_MASK).as_ref() == Some(&self.mask);
+            error.context(match refuses_assumed_mask {
+                true => {
+                    "setting ARIB's assumed tone mask (arib-tone-mask), which `tone_mask` replaces"
+                }
+                false => "setting the band",
+            })
+        })
     }
 
     /// `macToneMask`: the transmitter's bitmap, or what it was given if the modem does not tell.
@@ -157,17 +202,19 @@ impl Current {
 
     async fn read_once(client: &Client) -> Result<Self> {
         let tx = transmitter(client).await?;
-        let rx = receiver(client).await?;
+        let rx = receiver(client).await?.map(|rx| G3PhyRx {
+            gain_value: 0,
+            ..rx
+        });
         Ok(Self { tx, rx })
     }
 }
 
-/// Whether the receiver has the mark, if the modem tells.
-pub(super) async fn has_mark(client: &Client) -> Result<Option<bool>> {
-    let look = || async { Ok(receiver(client).await?.map(|rx| rx.gain_value == MARK)) };
-    match look().await? {
-        Some(true) => Ok(Some(true)),
-        _ => agreed(look).await,
+/// The bits of the TX and RX flags that hold the band: one in the document, two from firmware 7.
+const fn band_field(dialect: Dialect) -> u8 {
+    match dialect.firmware.major {
+        7.. => G3TxFlags::ARIB.bits(),
+        _ => G3TxFlags::FCC.bits(),
     }
 }
 
@@ -192,7 +239,7 @@ async fn transmitter(client: &Client) -> Result<Option<G3PhyTx>> {
     })
 }
 
-async fn receiver(client: &Client) -> Result<Option<G3PhyRx>> {
+pub(super) async fn receiver(client: &Client) -> Result<Option<G3PhyRx>> {
     Ok(match get(client, InfoType::G3_PHY_RX).await? {
         Some(Info::G3PhyRx(rx)) => Some(rx),
         _ => None,
@@ -204,13 +251,8 @@ async fn get(client: &Client, tlv_id: InfoType) -> Result<Option<Info>> {
     if client.dialect().firmware < Version::DOCUMENTED {
         return Ok(None);
     }
-    let reply = super::unless_refused(client.call(GetInfoRequest { tlv_id }).await)?;
+    let reply = client.call_optional(GetInfoRequest { tlv_id }).await?;
     Ok(reply.and_then(|reply| reply.info))
-}
-
-async fn set(client: &Client, info: Info) -> Result<()> {
-    let outcome = client.call(SetInfoRequest { info }).await.map(drop);
-    outcome.map_err(|error| error.context("setting the band"))
 }
 
 fn parse_mask(text: &str) -> Option<ToneMask> {

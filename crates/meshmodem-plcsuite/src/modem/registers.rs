@@ -17,13 +17,13 @@ impl G3 {
     async fn set_tone_mask(&self, value: &[u8]) -> Result<()> {
         // Setting the receiver renews the mark, which would hide a restart.
         self.probe().await?;
-        let was_marked = self.tracker.state.lock().is_marked;
+        let was_marked = self.state().is_marked;
         let is_marked = self.phy.set_carriers(&self.client, value).await?;
         self.tracker.state.lock().is_marked = was_marked && is_marked;
         Ok(())
     }
 
-    pub(super) async fn fetch(&self, register: Register) -> Result<Vec<u8>> {
+    async fn fetch(&self, register: Register) -> Result<Vec<u8>> {
         let Register {
             layer, id, index, ..
         } = register;

@@ -1,23 +1,27 @@
 //! Bringing a modem from any state to idle, with as few restarts and writes to flash as can be.
 
-use meshmodem_core::driver::{Context, Register};
-use meshmodem_core::{Error, ErrorKind, Eui64, Layer, PanId, Result, ShortAddress};
+use meshmodem_core::driver::Context;
+use meshmodem_core::{Error, ErrorKind, Eui64, PanId, Result, ShortAddress};
 use meshmodem_g3::address::usable_pan_id;
 use meshmodem_g3::driver::Restart;
 use meshmodem_wire::{Protocol, from_bytes};
 
 use super::phy::Current;
-use super::{G3, unless_refused};
-use crate::client::agreed;
+use super::{G3, has_status};
+use crate::client::{agreed, alarm_request, unless_refused};
 use crate::wire::{
     AlarmType, Config, DeviceInfo, DeviceMode, Dialect, G3Config, G3ConfigFlags, G3Info,
-    G3InfoFlags, GetSystemInfoConfirm, MacPibId, SetMacPibRequest, SystemConfig, Wire,
+    G3InfoFlags, GetMacPibRequest, GetSystemInfoConfirm, MacPibId, SetMacPibRequest, Status,
+    SystemConfig, Wire,
 };
 
 /// The ids of `eapPSK`, `macPANId` and `macShortAddress` in [`crate::wire::attributes`].
 const PSK: MacPibId = MacPibId(0x1f);
-const PAN_ID: u32 = 0x50;
-const SHORT_ADDRESS: u32 = 0x53;
+const PAN_ID: MacPibId = MacPibId(0x50);
+const SHORT_ADDRESS: MacPibId = MacPibId(0x53);
+
+/// The TMR flag of the system information: where the document has it, and where one host looks.
+const TMR_FLAGS: G3InfoFlags = G3InfoFlags::TMR.union(G3InfoFlags::from_bits_retain(0x10));
 
 /// The alarms of the physical layer are left off: on a noisy line they come with every burst.
 const ALARMS: [AlarmType; 2] = [AlarmType::G3_NETWORK_STATUS, AlarmType::GENERAL_ERROR];
@@ -37,6 +41,14 @@ pub(super) fn g3_info(info: GetSystemInfoConfirm) -> Result<G3Info> {
         info.firmware_version
     );
     Err(Error::new(ErrorKind::Unsupported, message))
+}
+
+/// The modes that the modem starts with.
+pub(super) fn stored_flags(info: &G3Info) -> G3ConfigFlags {
+    let mut flags = G3ConfigFlags::empty();
+    flags.set(G3ConfigFlags::TMR, info.flags.intersects(TMR_FLAGS));
+    flags.set(G3ConfigFlags::COH, info.flags.contains(G3InfoFlags::COH));
+    flags
 }
 
 /// The configured address, else the modem's own, else a generated one.
@@ -65,7 +77,14 @@ impl G3 {
         } else if restart == Restart::IfNeeded && !self.may_stay().await? {
             self.client.restart().await?;
         }
-        self.configure().await
+        match self.configure().await {
+            // It is in a network that its attributes do not show, and takes no set-up there.
+            Err(error) if has_status(&error, Status::INVALID_REQUEST) => {
+                self.client.restart().await?;
+                self.configure().await
+            }
+            outcome => outcome,
+        }
     }
 
     /// Restarts for a reason of the driver's own, so the application's attributes are put back.
@@ -83,9 +102,7 @@ impl G3 {
 
     /// The items of the stored configuration that differ. The port designation is never one.
     fn changes(&self, info: &G3Info) -> Vec<Config> {
-        let mut flags = G3ConfigFlags::empty();
-        flags.set(G3ConfigFlags::TMR, info.flags.contains(G3InfoFlags::TMR));
-        flags.set(G3ConfigFlags::COH, info.flags.contains(G3InfoFlags::COH));
+        let flags = stored_flags(info);
         let mode = (info.device_mode != DeviceMode::NORMAL).then(|| {
             Config::System(SystemConfig {
                 device_mode: DeviceMode::NORMAL,
@@ -114,27 +131,46 @@ impl G3 {
         Ok(())
     }
 
-    /// Whether the modem is in no network, or runs the one that this coordinator wants.
+    /// Whether the modem shows no network, or runs the one that this coordinator wants.
+    ///
+    /// One that is in a network without showing it refuses to enter another, and is restarted then.
     async fn may_stay(&self) -> Result<bool> {
         let (pan_id, address) = (self.pan_id().await?, self.short_address().await?);
-        if (pan_id, address) == (Some(PanId::BROADCAST), Some(ShortAddress::BROADCAST)) {
+        let shows_network = match (pan_id, address) {
+            (None | Some(PanId::BROADCAST), _) | (_, None | Some(ShortAddress::BROADCAST)) => false,
+            // These may be the values of attributes that were never set.
+            (Some(PanId(0)), Some(ShortAddress(0))) => self.is_in_network().await?,
+            _ => true,
+        };
+        if !shows_network {
             return Ok(true);
         }
+        let dialect = self.client.dialect();
         let stored = self.context.saved.read(|stored| stored.pan_id);
         // Only the state file tells who has which address in that network.
         let is_ours = self.setup.coordinator
             && address == Some(ShortAddress::COORDINATOR)
             && pan_id.is_some_and(|running| stored.map(usable_pan_id) == Some(running))
-            && !self.phy.differs_from(&Current::read(&self.client).await?);
+            && !self
+                .phy
+                .differs_from(&Current::read(&self.client).await?, dialect);
         self.tracker.state.lock().running = pan_id.filter(|_| is_ours);
         Ok(is_ours)
     }
 
     /// Sets what a restart loses.
     pub(super) async fn configure(&self) -> Result<()> {
-        let is_marked = self.phy.apply(&self.client).await?;
+        let is_marked = match self.phy.apply(&self.client).await {
+            // The network is in the right band, and a restart would lose its key.
+            Err(error) if error.status().is_some() && self.state().running.is_some() => {
+                tracing::warn!("the running network keeps its tone mask and level: {error}");
+                false
+            }
+            outcome => outcome?,
+        };
         for alarm in ALARMS {
-            if unless_refused(self.client.set_alarm(alarm, true).await)?.is_none() {
+            let request = alarm_request(alarm, true);
+            if self.client.call_optional(request).await?.is_none() {
                 tracing::debug!("the modem does not report the alarm {alarm}");
             }
         }
@@ -152,8 +188,9 @@ impl G3 {
         });
         let written = self.written.lock().get(&(PSK, 0)).cloned();
         if let Some(request) = written.or(configured) {
+            let what = "setting the key, assumed to be MAC attribute 0x1f (psk-attribute)";
             let outcome = self.client.call(request).await;
-            outcome.map_err(|error| error.context("setting the key"))?;
+            outcome.map_err(|error| error.context(what))?;
         }
         Ok(())
     }
@@ -167,10 +204,13 @@ impl G3 {
     }
 
     /// A MAC attribute of 16 bits, if the modem tells it.
-    async fn word(&self, id: u32) -> Result<Option<u16>> {
-        let register = Register::new(Layer::Mac, id, 0);
-        let read = || async { unless_refused(self.fetch(register).await) };
-        let bytes = agreed(read).await?;
+    async fn word(&self, attribute_id: MacPibId) -> Result<Option<u16>> {
+        let request = GetMacPibRequest {
+            attribute_id,
+            attribute_index: 0,
+        };
+        let reply = agreed(|| self.client.call_optional(request.clone())).await?;
+        let bytes = reply.and_then(|reply| reply.attribute_value);
         Ok(bytes.and_then(|bytes| from_bytes(&bytes, Wire::ORDER, &Dialect::default()).ok()))
     }
 }

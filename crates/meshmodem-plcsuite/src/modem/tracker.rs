@@ -32,10 +32,14 @@ pub(super) struct Tracker {
 pub(super) struct State {
     /// Its address in the network that this host has joined or started.
     pub(super) address: Option<ShortAddress>,
+    /// Whether macShortAddress showed that address, so that losing it means a restart.
+    pub(super) shows_address: bool,
     /// The network that an earlier host has left running.
     pub(super) running: Option<PanId>,
     /// Whether its receiver holds the mark that a restart wipes.
     pub(super) is_marked: bool,
+    /// Whether it has lost the mark. Making sure of that overwrites the evidence.
+    pub(super) has_restarted: bool,
     /// The header of the last data that asked for an acknowledgement.
     pub(super) acknowledged: Option<Header>,
 }

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::{Eui64, Packet};
 
-use super::{Build, Cx, PlcSuite, status_of};
+use super::{Build, Cx, PlcSuite, assumed, status_of};
 
 /// What the captured kit had where the other standards have a serial number.
 const G3_SERIAL_AREA: SerialNumber = SerialNumber {
@@ -157,7 +157,11 @@ impl PlcSuite {
                 .into_iter()
                 .try_for_each(|item| next.take(standard, item))
         };
-        let status = status_of(result.map(|()| self.stored = next));
+        if result.is_ok() {
+            self.stored = next;
+            cx.count_flash_write();
+        }
+        let status = status_of(result);
         self.reply(cx, LoadSystemConfigConfirm { status });
     }
 
@@ -205,10 +209,11 @@ impl PlcSuite {
         match self.build {
             Build::G3 | Build::G3Seven | Build::G3InLoader => {
                 let mut flags = G3InfoFlags::empty();
-                flags.set(
-                    G3InfoFlags::TMR,
-                    config.g3_flags.contains(G3ConfigFlags::TMR),
-                );
+                let tmr = match cx.contradicts(assumed::TMR_FLAG) {
+                    true => G3InfoFlags::from_bits_retain(0x10),
+                    false => G3InfoFlags::TMR,
+                };
+                flags.set(tmr, config.g3_flags.contains(G3ConfigFlags::TMR));
                 flags.set(
                     G3InfoFlags::COH,
                     config.g3_flags.contains(G3ConfigFlags::COH),

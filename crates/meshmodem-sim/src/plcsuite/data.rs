@@ -7,7 +7,7 @@ use meshmodem_plcsuite::wire::attributes::{PHY_STATS_RX_DROP_COUNT, PHY_STATS_RX
 use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::{Lqi, Packet};
 
-use super::{Cx, PlcSuite, Timer};
+use super::{Cx, PlcSuite, Timer, assumed};
 use crate::engine::TimerId;
 use crate::g3::SendError;
 
@@ -137,6 +137,12 @@ impl PlcSuite {
     pub(super) fn acknowledged(&mut self, cx: &mut Cx<'_>, header: Header) -> Result<(), Status> {
         if header != DATA_HEADER {
             return Err(Status::INVALID_FORMAT);
+        }
+        if self.ram.queues.blocked.is_none() && cx.contradicts(assumed::NEEDLESS_ACK) {
+            // This confirm is nothing but a status under the type of data.
+            let status = Status::RPY_NOT_BLOCKED;
+            self.reply(cx, MacDataConfirm { status });
+            return Ok(());
         }
         self.ram.queues.blocked.ok_or(Status::RPY_NOT_BLOCKED)?;
         self.release(cx);

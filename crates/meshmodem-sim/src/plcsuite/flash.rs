@@ -165,7 +165,10 @@ impl PlcSuite {
                 self.answer_packet(cx, number, status)
             }
             (Some(status), _) => self.end_transfer(cx, number, status),
-            (None, PacketNum::START) => self.erase(cx, &packet),
+            (None, PacketNum::START) => {
+                cx.count_flash_write();
+                self.erase(cx, &packet);
+            }
             (None, PacketNum::ABORT) => self.end_transfer(cx, number, FlashStatus::SUCCESS),
             (None, _) => {
                 if self.take_packet(cx, packet).is_none() {

@@ -11,6 +11,7 @@
 //! - A G3 coordinator makes a new group key and numbers its devices from 1 whenever it starts,
 //!   so the devices of its last network have to join again.
 //! - Firmware 7 gives each beacon a route cost.
+//! - With tone map requests on in the FCC band, no exchange succeeds.
 //! - Each data indication holds up the next until it is acknowledged, or for ten seconds.
 //! - A PRIME modem has a base node to itself, `02:00:00:00:ba:5e`, which echoes all data.
 
@@ -35,7 +36,7 @@ use std::time::Duration;
 #[doc(no_inline)]
 pub use meshmodem_plcsuite::wire;
 use meshmodem_plcsuite::wire::*;
-use meshmodem_wire::{Direction, MessageSet, Packet};
+use meshmodem_wire::{Direction, MessageSet, Packet, PanId};
 
 pub use self::controls::{Controls, Event};
 use crate::attributes::Attributes;
@@ -44,6 +45,9 @@ use crate::g3::{self, Happening, Role};
 
 /// How long it is silent after a reset. Other hosts wait five to ten seconds.
 const START_UP: Duration = Duration::from_secs(5);
+
+/// How long it runs on after confirming a restart, if it does.
+const LINGERING: Duration = Duration::from_secs(2);
 
 type Cx<'a> = Context<'a, PlcSuite>;
 
@@ -95,6 +99,12 @@ enum Phase {
 
 pub(crate) enum Timer {
     Booted,
+    /// A restart that it has confirmed is due.
+    Restart,
+    /// A slow SET_INFO ends.
+    InfoSet(Status),
+    /// The scan before this network's start ends.
+    StartScanned(PanId),
     /// The host has paused within a frame.
     Pause,
     /// The host has not acknowledged a data indication.
@@ -154,6 +164,8 @@ pub(crate) struct PlcSuite {
     blobs: blob::Blobs,
     upgrade: Option<upgrade::Upgrade>,
     answers: controls::Answers,
+    /// The high octet with which firmware 7 marks a failure.
+    failure_mark: u16,
 }
 
 impl PlcSuite {
@@ -170,6 +182,7 @@ impl PlcSuite {
             blobs: Default::default(),
             upgrade: None,
             answers: Default::default(),
+            failure_mark: 0x5000,
         }
     }
 
@@ -187,9 +200,21 @@ impl PlcSuite {
     /// Assumed: firmware 7 marks every failure as a capture shows it marking NO_BEACON.
     fn marked(&self, status: Status) -> Status {
         match self.build {
-            Build::G3Seven if status != Status::SUCCESS => Status(0x5000 | status.0),
+            Build::G3Seven if status == Status::NO_BEACON => Status(0x5000 | status.0),
+            Build::G3Seven if status != Status::SUCCESS => Status(self.failure_mark | status.0),
             _ => status,
         }
+    }
+
+    /// Whether it drops a request of this type without an answer.
+    fn ignores(&self, cx: &mut Cx<'_>, id: Id) -> bool {
+        let lacks_handler = match id {
+            Id::GET_INFO => cx.contradicts(assumed::GET_INFO),
+            Id::SETUP_ALARM => cx.contradicts(assumed::SETUP_ALARM),
+            Id::GET_MAC_PIB => cx.contradicts(assumed::GET_MAC_PIB),
+            _ => false,
+        };
+        lacks_handler || (cx.contradicts(assumed::OVERLAPPING_REQUESTS) && self.is_searching(cx))
     }
 
     fn request(&mut self, cx: &mut Cx<'_>, packet: Packet<Wire>) -> Result<(), Status> {
@@ -204,6 +229,7 @@ impl PlcSuite {
             FirmwareFlashRequest(request) => self.flash(cx, request),
             UploadFirmwareImageRequest(request) => self.upload(cx, request.packet_num),
             _ if self.ram.phase == Phase::Loader => self.refuse_in_loader(cx),
+            _ if self.ignores(cx, declaration.id) => {}
             DataAck(_) => return self.acknowledged(cx, packet.header),
             GetSystemInfoRequest(_) => self.system_info(cx),
             LoadSystemConfigRequest(request) => self.load(cx, request.configs),
@@ -229,6 +255,9 @@ impl PlcSuite {
         let status = verdict(reset_type.name().is_some());
         self.reply(cx, ShutDownConfirm { status });
         match reset_type {
+            ResetType::SOFT_RESET if cx.contradicts(assumed::PROMPT_RESTART) => {
+                cx.set_timer(LINGERING, Timer::Restart);
+            }
             ResetType::SOFT_RESET => self.reboot(cx),
             ResetType::SOFT_SHUTDOWN => self.halt(cx, Phase::Silent),
             _ => {}
@@ -243,6 +272,7 @@ impl PlcSuite {
     }
 
     fn reboot(&mut self, cx: &mut Cx<'_>) {
+        cx.count_restart();
         self.halt(cx, Phase::Silent);
         self.start(cx, Start::Reset);
     }
@@ -256,7 +286,7 @@ impl PlcSuite {
         if self.is_g3() {
             let eui64 = self.long_address(cx);
             let mut station = cx.station(0);
-            station.open(self.ram.phy.band(), eui64);
+            station.open(self.ram.phy.band(self.build), eui64);
             station.settings().frame_counter = self.frame_counter;
             station.settings().all_groups = true;
             if self.dialect().is_mac() {
@@ -279,7 +309,13 @@ impl Firmware for PlcSuite {
     }
 
     fn start(&mut self, cx: &mut Cx<'_>, start: Start) {
-        self.ram = Ram::new(self.build, &self.stored);
+        let before = std::mem::replace(&mut self.ram, Ram::new(self.build, &self.stored));
+        if cx.contradicts(assumed::RESET_CLEARS_GAIN) {
+            self.ram.phy = before.phy;
+        }
+        if cx.contradicts(assumed::STATUS_PREFIX) {
+            self.failure_mark = 0x5100;
+        }
         if start == Start::Booted {
             self.run(cx);
         } else {
@@ -303,6 +339,9 @@ impl Firmware for PlcSuite {
     fn timer(&mut self, cx: &mut Cx<'_>, timer: Timer) {
         match timer {
             Timer::Booted => self.run(cx),
+            Timer::Restart => self.reboot(cx),
+            Timer::InfoSet(status) => self.reply(cx, SetInfoConfirm { status }),
+            Timer::StartScanned(pan_id) => self.start_after_scan(cx, pan_id),
             Timer::Pause => self.read(cx, None),
             Timer::Unacknowledged => self.release(cx),
             Timer::Erased => self.erased(cx),

@@ -7,9 +7,10 @@ use meshmodem_g3::attributes::EAP_PSK;
 use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
 
-use super::{Build, Cx, PlcSuite, status_of};
+use super::{Build, Cx, PlcSuite, Timer, assumed, status_of};
 use crate::g3::{
-    Admission, Beacon, Command, Happening, Join, JoinError, KeySlot, Role, SendError, link_local,
+    Admission, Beacon, Command, Happening, Hop, Join, JoinError, KeySlot, Role, SendError,
+    link_local,
 };
 
 /// The last short address that is not a group's.
@@ -19,6 +20,9 @@ const MAX_HOPS: u8 = 7;
 const LAST_PATH_DESTINATION: ShortAddress = ShortAddress(1199);
 /// As many descriptors as fit one message, each with a route cost.
 const MAX_BEACONS: usize = (MAX_PAYLOAD - 6) / 8;
+
+/// How long the captured modem took to answer NETWORK_START.
+const START_SCAN: Duration = Duration::from_secs(271);
 
 struct Lease {
     short: ShortAddress,
@@ -30,7 +34,7 @@ struct Lease {
 pub(super) struct Network {
     leases: BTreeMap<Eui64, Lease>,
     last_assigned: u16,
-    is_discovering: bool,
+    discovery: Option<DiscoverType>,
     is_leaving: bool,
 }
 
@@ -63,9 +67,20 @@ impl PlcSuite {
         station.is_joining() || !matches!(station.presence().role, Role::Idle | Role::Mac)
     }
 
+    /// Whether it is scanning or joining.
+    pub(super) fn is_searching(&self, cx: &mut Cx<'_>) -> bool {
+        self.ram.network.discovery == Some(DiscoverType::NETWORK)
+            || (self.is_g3() && cx.station(0).is_joining())
+    }
+
     pub(super) fn g3_request(&mut self, cx: &mut Cx<'_>, message: Message) -> Result<(), Status> {
         match message {
             Message::DataRequest(request) => self.send_packet(cx, request),
+            Message::NetworkStartRequest(request) if self.scans_before_start(cx) => {
+                if self.begin_discovery(cx, DiscoverType::NETWORK, true) {
+                    cx.set_timer(START_SCAN, Timer::StartScanned(request.pan_id));
+                }
+            }
             Message::NetworkStartRequest(request) => {
                 let status = status_of(self.start_network(cx, request.pan_id));
                 self.reply(
@@ -111,6 +126,20 @@ impl PlcSuite {
             .attributes
             .value(EAP_PSK)
             .unwrap_or(Key::new([0; 16]))
+    }
+
+    fn scans_before_start(&self, cx: &mut Cx<'_>) -> bool {
+        self.build == Build::G3Seven
+            && (cx.contradicts(assumed::START_CONFIRM) || cx.contradicts(assumed::START_AFTER_SCAN))
+            && !self.is_engaged(cx)
+    }
+
+    /// The scan's confirm is all that the host hears, whether or not the network starts.
+    pub(super) fn start_after_scan(&mut self, cx: &mut Cx<'_>, pan_id: PanId) {
+        if !cx.contradicts(assumed::START_AFTER_SCAN) {
+            _ = self.start_network(cx, pan_id);
+        }
+        self.network_happening(cx, Happening::Scanned(Vec::new()));
     }
 
     fn start_network(&mut self, cx: &mut Cx<'_>, pan_id: PanId) -> Result<(), Status> {
@@ -193,9 +222,9 @@ impl PlcSuite {
 
     /// Refuses a discovery that is not valid, or that would run beside another.
     fn begin_discovery(&mut self, cx: &mut Cx<'_>, kind: DiscoverType, is_valid: bool) -> bool {
-        let may_begin = is_valid && !self.ram.network.is_discovering;
+        let may_begin = is_valid && self.ram.network.discovery.is_none();
         if may_begin {
-            self.ram.network.is_discovering = true;
+            self.ram.network.discovery = Some(kind);
         } else if kind == DiscoverType::NETWORK {
             self.confirm_discovery(
                 cx,
@@ -216,7 +245,7 @@ impl PlcSuite {
         status: Status,
         found: Option<Found>,
     ) {
-        self.ram.network.is_discovering = false;
+        self.ram.network.discovery = None;
         self.confirm_discovery(cx, kind, status, found);
     }
 
@@ -257,15 +286,14 @@ impl PlcSuite {
             } => {
                 let status = route_status(result.clone().map(drop));
                 let hops = result.unwrap_or_default().forward;
-                // Assumed: the path lists the devices behind this one, ending with the destination.
-                let path = Path {
-                    dst_addr: destination,
-                    dev_addrs: Some(hops.iter().map(|hop| hop.address).collect()),
-                };
-                self.end_discovery(cx, DiscoverType::PATH, status, Some(Found::Path(path)));
+                let path = path(destination, &hops, self.build);
+                self.end_discovery(cx, DiscoverType::PATH, status, Some(path));
             }
             Happening::Joined(result) => {
+                let has_other_statuses = cx.contradicts(assumed::ATTACH_FAILURE);
                 let result = result.map_err(|error| match error {
+                    JoinError::Declined if has_other_statuses => Status::ERR_FAILURE,
+                    JoinError::Timeout if has_other_statuses => Status::ERR_TIMEOUT,
                     JoinError::Declined => Status::NOT_PERMITTED,
                     JoinError::Timeout => Status::ERR_FAILURE,
                 });
@@ -276,7 +304,10 @@ impl PlcSuite {
                 self.confirm_detach(cx, Eui64::default(), Status::SUCCESS);
             }
             Happening::Kicked => {
-                let extended_address = self.long_address(cx);
+                let extended_address = match cx.contradicts(assumed::DETACH_ADDRESS) {
+                    true => Eui64([0xff; 8]),
+                    false => self.long_address(cx),
+                };
                 self.indicate(cx, DetachIndication { extended_address });
             }
             Happening::JoinRequest(eui64) => self.admit(cx, eui64),
@@ -357,6 +388,29 @@ fn networks(beacons: &[Beacon], build: Build) -> Found {
         });
     Found::Networks(Networks {
         pan_descriptors: descriptors.collect(),
+    })
+}
+
+/// Assumed: the path lists the devices behind this one, ending with the destination.
+fn path(dst_addr: ShortAddress, hops: &[Hop], build: Build) -> Found {
+    if build != Build::G3Seven {
+        return Found::Path(Path {
+            dst_addr,
+            dev_addrs: Some(hops.iter().map(|hop| hop.address).collect()),
+        });
+    }
+    let hops = hops.iter().map(|hop| PathHop {
+        address: hop.address,
+        mns: 0,
+        link_cost: hop.cost,
+    });
+    Found::PathTable(PathTable {
+        dst_addr,
+        destination: dst_addr,
+        expected_originator: dst_addr,
+        metric_type: 0,
+        originator: dst_addr,
+        hops: hops.collect(),
     })
 }
 

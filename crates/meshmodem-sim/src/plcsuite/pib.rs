@@ -10,11 +10,17 @@ use meshmodem_plcsuite::wire::*;
 use meshmodem_wire::attribute::{Access, Attribute, Kind, Layer, Layout, Named, Row};
 use meshmodem_wire::{Key, Protocol};
 
-use super::{Cx, PlcSuite, prime, status_of};
+use super::{Cx, PlcSuite, assumed, prime, status_of};
 use crate::attributes::{Attributes, Refused};
 
 /// Assumed: all modems leave the factory with one key, and have it again after a reset.
 const FACTORY_PSK: [u8; 16] = *b"plcSUITE factory";
+
+const PSK: u32 = 0x1f;
+const PAN_ID: u32 = 0x50;
+const SHORT_ADDRESS: u32 = 0x53;
+/// The first id that is not in Table 86 of IEEE 802.15.4-2006.
+const BEYOND_TABLE_86: u32 = 0x5e;
 
 // Assumed: ids, widths and defaults of PRIME 1.3E, to which the document only points.
 const MAC_SNA: u32 = 0x23;
@@ -70,6 +76,19 @@ pub(super) const fn serves(id: Id) -> bool {
         id,
         Id::GET_PHY_PIB | Id::CLEAR_PHY_PIB | Id::GET_MAC_PIB | Id::SET_MAC_PIB | Id::CLEAR_MAC_PIB
     )
+}
+
+/// What macPANId or macShortAddress reads as, when the MAC holds `held`.
+fn shown_address(cx: &mut Cx<'_>, id: u32, mut held: Vec<u8>) -> Vec<u8> {
+    let is_member = cx.station(0).presence().role.is_member();
+    if is_member && cx.contradicts(assumed::ADDRESSES_IN_NETWORK) {
+        held.fill(0xff);
+    } else if !is_member && cx.contradicts(assumed::ADDRESSES_WHEN_IDLE) {
+        held.fill(0);
+    } else if id == SHORT_ADDRESS && cx.contradicts(assumed::ADDRESS_ORDER) {
+        held.reverse();
+    }
+    held
 }
 
 impl PlcSuite {
@@ -149,15 +168,27 @@ impl PlcSuite {
         })
     }
 
-    fn row(&self, layer: Layer, id: u32) -> Result<&'static Row, Status> {
-        let row = self.ram.attributes.row(layer, id);
+    fn row(&self, cx: &mut Cx<'_>, layer: Layer, id: u32) -> Result<&'static Row, Status> {
+        let is_missing = match (layer, id) {
+            (Layer::Mac, PSK) => cx.contradicts(assumed::PSK_ATTRIBUTE),
+            (Layer::Mac, ..BEYOND_TABLE_86) => false,
+            _ => cx.contradicts(assumed::ATTRIBUTE_IDS),
+        };
+        let row = match is_missing {
+            true => Err(Refused::Unknown),
+            false => self.ram.attributes.row(layer, id),
+        };
         row.map_err(|refused| self.refusal(refused))
     }
 
     fn get(&self, cx: &mut Cx<'_>, layer: Layer, id: u32, index: u16) -> Result<Vec<u8>, Status> {
-        let (row, store) = (self.row(layer, id)?, &self.ram.attributes);
+        let (row, store) = (self.row(cx, layer, id)?, &self.ram.attributes);
         let is_registered = self.ram.node.is_registered;
         let read = match (layer, id) {
+            (Layer::Mac, PAN_ID | SHORT_ADDRESS) if self.is_g3() => {
+                let held = cx.station(0).get(store, row, index);
+                held.map(|held| shown_address(cx, id, held))
+            }
             _ if self.is_g3() => cx.station(0).get(store, row, index),
             (Layer::Mac, MAC_SNA) if is_registered => Ok(prime::BASE_NODE.0.to_vec()),
             (Layer::Mac, MAC_STATE) => Ok(vec![is_registered.into()]),
@@ -186,7 +217,8 @@ impl PlcSuite {
     }
 
     fn set(&mut self, cx: &mut Cx<'_>, id: u32, index: u16, bytes: &[u8]) -> Result<(), Status> {
-        self.write(cx, self.row(Layer::Mac, id)?, index, bytes)
+        let row = self.row(cx, Layer::Mac, id)?;
+        self.write(cx, row, index, bytes)
     }
 
     fn write(
@@ -207,7 +239,7 @@ impl PlcSuite {
 
     /// Assumed: the "certain" attributes that can be cleared are the statistics.
     fn clear(&mut self, cx: &mut Cx<'_>, layer: Layer, id: u32) -> Result<(), Status> {
-        let mut row = *self.row(layer, id)?;
+        let mut row = *self.row(cx, layer, id)?;
         if !row.attribute.name.ends_with("Count") {
             return Err(self.refusal(Refused::ReadOnly));
         }

@@ -273,3 +273,33 @@ async fn a_stranger_with_the_psk_cannot_be_kept_out() {
     let data: DataIndication = coordinator.next().await;
     assert!(data.data_payload.ends_with(b"stranger"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn firmware_7_has_two_band_bits_and_super_robo() {
+    let simulator = Simulator::start();
+    for (model, statuses) in [
+        (Model::PlcSuite, ["0000", "0000", "0200", "0200"]),
+        (Model::PlcSuite7, ["0000", "0200", "0000", "0200"]),
+    ] {
+        let mut host = Host::new(&simulator, model).await;
+        for (modes, status) in ["c0 00", "80 00", "00 05", "00 04"].iter().zip(statuses) {
+            let tx = format!("0200 1200 {modes} 2000 2136 ffffffffffff3f0000000000");
+            host.script(&[(0x04, &tx, status)]).await;
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn firmware_7_reports_a_path_as_a_table() {
+    let simulator = Simulator::start();
+    let mut coordinator = Host::new(&simulator, Model::PlcSuite7).await;
+    let mut device = Host::new(&simulator, Model::PlcSuite7).await;
+    coordinator.script(&[SET_PSK, START]).await;
+    join(&mut coordinator, &mut device).await;
+    coordinator
+        .script(&[(0x12, "01 07 0100", "01 00 0000")])
+        .await;
+    let confirm = coordinator.raw(0x12, "02 00 0100").await;
+    let (_cost, rest) = confirm.split_last().unwrap();
+    assert_eq!(rest, hex("02 00 0000 0100 0001 0001 00 00 0001 0100 00"));
+}
