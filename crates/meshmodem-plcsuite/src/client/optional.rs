@@ -24,30 +24,38 @@ impl Tried {
 
 impl Client {
     /// The reply, or `None` if the firmware refuses the request, ignores it, or answers in another
-    /// layout. A request that it has ignored is not sent again.
+    /// layout.
     pub(crate) async fn call_optional<R>(&self, request: R) -> Result<Option<R::Reply>>
     where
         R: Request<Protocol = Wire> + Clone,
     {
+        match self.call_unless_ignored(request).await {
+            Err(error) if error.kind() == ErrorKind::Protocol => Ok(None),
+            outcome => unless_refused(outcome).map(Option::flatten),
+        }
+    }
+
+    /// The reply, or `None` if the firmware ignores the request, which is then not sent again.
+    pub(crate) async fn call_unless_ignored<R>(&self, request: R) -> Result<Option<R::Reply>>
+    where
+        R: Request<Protocol = Wire> + Clone,
+    {
         let message = request.clone().into();
-        let known = self.tried.is_answered(&message);
-        if known == Some(false) {
-            return Ok(None);
+        match self.tried.is_answered(&message) {
+            Some(true) => return self.call(request).await.map(Some),
+            Some(false) => return Ok(None),
+            None => {}
         }
         for _ in 0..ATTEMPTS {
-            let reply = match self.call(request.clone()).await {
+            match self.call(request.clone()).await {
                 // Silence counts only from a modem that answers something else.
-                Err(error) if error.kind() == ErrorKind::Timeout && known.is_none() => {
-                    self.system_info().await?;
-                    continue;
+                Err(error) if error.kind() == ErrorKind::Timeout => _ = self.system_info().await?,
+                Err(error) if error.status().is_none() => return Err(error),
+                answer => {
+                    self.tried.0.lock().push((message, true));
+                    return answer.map(Some);
                 }
-                Err(error) if error.kind() == ErrorKind::Protocol => None,
-                outcome => unless_refused(outcome)?,
-            };
-            if known.is_none() {
-                self.tried.0.lock().push((message, true));
             }
-            return Ok(reply);
         }
         tracing::warn!("the modem ignores {message:?}, so the driver does without it");
         self.tried.0.lock().push((message, false));

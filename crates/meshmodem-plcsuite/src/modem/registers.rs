@@ -1,5 +1,7 @@
 //! Attributes as bytes (2.3.3 to 2.3.5, 2.3.14).
 
+use std::ops::Range;
+
 use meshmodem_core::driver::{Register, Registers};
 use meshmodem_core::{Error, ErrorKind, Layer, Result};
 
@@ -12,6 +14,8 @@ use crate::wire::{
 
 /// `macToneMask`, which the driver serves from the TX and RX parameters.
 const TONE_MASK: Register = Register::new(Layer::Mac, 0x110, 0);
+/// The ids of G.9903's MAC attributes. They are assumed, so the firmware may not answer for them.
+const G9903_IDS: Range<u32> = 0x100..0x200;
 
 impl G3 {
     async fn set_tone_mask(&self, value: &[u8]) -> Result<()> {
@@ -34,7 +38,12 @@ impl G3 {
                     attribute_id: MacPibId(id),
                     attribute_index: index,
                 };
-                let value = self.client.call(request).await?.attribute_value;
+                let reply = match G9903_IDS.contains(&id) && index == 0 {
+                    true => self.client.call_unless_ignored(request).await?,
+                    false => Some(self.client.call(request).await?),
+                };
+                let reply = reply.ok_or_else(|| Error::unsupported("read this attribute"))?;
+                let value = reply.attribute_value;
                 value.ok_or_else(|| lacks::<GetMacPibConfirm>("value"))
             }
             Layer::Phy => {
