@@ -35,6 +35,7 @@ each_model!([plcsuite plcsuite_7]:
     an_idle_modem_is_neither_restarted_nor_written_to,
     a_modem_that_an_earlier_host_left_in_a_network_joins_again,
     a_real_reset_is_still_noticed,
+    a_device_is_heard_after_a_restart_if_either_side_sees_to_its_counter,
     a_refused_key_names_the_assumed_attribute,
     a_slow_modem_works_with_a_longer_timeout,
     a_modem_that_lingers_before_restarting_is_set_up_afterwards,
@@ -103,6 +104,19 @@ async fn a_real_reset_is_still_noticed(model: &str) {
             let checked = node.check().await.map_err(|error| error.kind());
             assert_eq!(checked, Err(ErrorKind::ModemReset), "{name}");
         }
+    }
+}
+
+async fn a_device_is_heard_after_a_restart_if_either_side_sees_to_its_counter(model: &str) {
+    for name in ["frame-counter", "counter-at-join"] {
+        let bench = Bench::start();
+        let pair = pair(&bench, model, name).await;
+        for _ in 0..20 {
+            pair.exchange().await;
+        }
+        soon(pair.device.reset()).await.unwrap();
+        soon(pair.device.connect()).await.unwrap();
+        pair.exchange().await;
     }
 }
 

@@ -39,6 +39,10 @@ crate::assumption::assumptions! {
     ATTACH_FAILURE = "attach-failure";
     /// Firmware 7 marks every failure but NO_BEACON with 0x51 in the high octet.
     STATUS_PREFIX = "status-prefix";
+    /// A reset sets its frame counter to zero.
+    FRAME_COUNTER = "frame-counter";
+    /// As a coordinator it remembers the frame counter of a device that joins again.
+    COUNTER_AT_JOIN = "counter-at-join";
     /// A device that is removed is told another address than its own.
     DETACH_ADDRESS = "detach-address";
     /// Firmware 7 answers NETWORK_START as in a capture: after 271 seconds, with the confirm of a

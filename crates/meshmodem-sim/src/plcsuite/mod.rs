@@ -285,9 +285,11 @@ impl PlcSuite {
         self.ram.phase = Phase::Running;
         if self.is_g3() {
             let eui64 = self.long_address(cx);
+            let remembers_counters = cx.contradicts(assumed::COUNTER_AT_JOIN);
             let mut station = cx.station(0);
             station.open(self.ram.phy.band(self.build), eui64);
             station.settings().frame_counter = self.frame_counter;
+            station.settings().forgets_counter_at_join = !remembers_counters;
             station.settings().all_groups = true;
             if self.dialect().is_mac() {
                 station.tune(|presence| presence.role = Role::Mac);
@@ -312,6 +314,9 @@ impl Firmware for PlcSuite {
         let before = std::mem::replace(&mut self.ram, Ram::new(self.build, &self.stored));
         if cx.contradicts(assumed::RESET_CLEARS_GAIN) {
             self.ram.phy = before.phy;
+        }
+        if cx.contradicts(assumed::FRAME_COUNTER) {
+            self.frame_counter = 0;
         }
         if cx.contradicts(assumed::STATUS_PREFIX) {
             self.failure_mark = 0x5100;

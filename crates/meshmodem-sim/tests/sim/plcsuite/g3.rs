@@ -45,16 +45,16 @@ async fn each_firmware_reports_a_scan_in_its_own_layout() {
     let simulator = Simulator::start();
     let mut old = Host::new(&simulator, Model::PlcSuite).await;
     let mut new = Host::new(&simulator, Model::PlcSuite7).await;
-    old.script(&[(0x12, "00 01", "8b00 0000")]).await;
-    new.script(&[(0x12, "00 01", "0000 8b50 0000")]).await;
+    old.script(&[(0x12, "00 0f", "8b00 0000")]).await;
+    new.script(&[(0x12, "00 0f", "0000 8b50 0000")]).await;
     let mut coordinator = Host::new(&simulator, Model::PlcSuite).await;
     coordinator.script(&[START, (0x08, "1d78", "8500")]).await;
     old.script(&[
-        (0x12, "00 01", "0000 0100 02 c8 1d78 0000"),
+        (0x12, "00 0f", "0000 0100 02 c8 1d78 0000"),
         (0x08, "1d78", "ee00"),
     ])
     .await;
-    new.script(&[(0x12, "00 01", "0000 0000 0100 02 c8 1d78 0000 0000")])
+    new.script(&[(0x12, "00 0f", "0000 0000 0100 02 c8 1d78 0000 0000")])
         .await;
 }
 
@@ -75,8 +75,8 @@ async fn another_band_is_heard_only_when_both_directions_are_set_to_it() {
     coordinator.script(&[tx, rx, START]).await;
     let mut device = Host::new(&simulator, Model::PlcSuite).await;
     let (deaf, found) = (
-        (0x12, "00 01", "8b00 0000"),
-        (0x12, "00 01", "0000 0100 02 c8 1d78 0000"),
+        (0x12, "00 0f", "8b00 0000"),
+        (0x12, "00 0f", "0000 0100 02 c8 1d78 0000"),
     );
     device.script(&[deaf, tx, deaf, rx, found]).await;
 }
@@ -166,6 +166,10 @@ async fn a_reset_keeps_the_frame_counter_so_that_data_flows_after_rejoining() {
         }
         join(&mut coordinator, &mut device).await;
     }
+    // With a route, the frame that has the fallen counter is the packet itself.
+    send_up(&mut device, "03", "0000").await;
+    coordinator.next::<DataIndication>().await;
+    coordinator.send(DataAck).await;
     coordinator.script(&[(0x06, "0700 0100 00", "0000")]).await;
     device
         .script(&[(0x0d, "77000000 0000 0400 00000000", "0000")])

@@ -56,7 +56,7 @@ impl Host {
     }
 
     pub async fn frame(&mut self) -> Vec<u8> {
-        self.frame_within(60).await.expect("the modem is silent")
+        self.frame_within(120).await.expect("the modem is silent")
     }
 
     pub async fn is_quiet(&mut self) -> bool {
