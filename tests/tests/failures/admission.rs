@@ -2,7 +2,7 @@
 
 use meshmodem::config::Admit;
 use meshmodem::sim::Fault;
-use meshmodem::{Capabilities, ErrorKind, Event, Peer, Rejection, Role};
+use meshmodem::{Capabilities, Event, Peer, Rejection, Role};
 use meshmodem_tests::{Bench, Node, PORT, Pair, Station, each_model, soon};
 use tokio::time::sleep;
 
@@ -52,10 +52,7 @@ async fn a_wrongly_keyed_device_gets_nothing_through(model: &str) {
     let (_bench, coordinator, mut device) = stations(model);
     change_key(&mut device);
     let (coordinator, device) = (connected(&coordinator).await, device.open().await);
-    assert_eq!(
-        kind(soon(device.connect()).await),
-        wrong_key(&coordinator)
-    );
+    assert_eq!(kind(soon(device.connect()).await), wrong_key(&coordinator));
     assert_shut_out(&device, &coordinator).await;
 }
 

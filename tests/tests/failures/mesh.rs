@@ -101,7 +101,10 @@ async fn first_sends_to_several_devices_all_succeed_although_route_requests_are_
 
 /// Moves the device's counter far on, and then loses it with the device's state.
 async fn lose_counter(pair: &Pair) -> Station {
-    pair.device.write(MAC_FRAME_COUNTER, 1_000_000).await.unwrap();
+    pair.device
+        .write(MAC_FRAME_COUNTER, 1_000_000)
+        .await
+        .unwrap();
     pair.exchange().await;
     pair.device.close().await.unwrap();
     let mut station = pair.device.station.clone();
@@ -114,8 +117,7 @@ async fn lose_counter(pair: &Pair) -> Station {
 /// The device is a Microchip one, since a plcSUITE keeps its counter in flash.
 async fn a_device_that_has_lost_its_frame_counter_is_heard_again(model: &str) {
     let bench = Bench::start();
-    let (coordinator, device) =
-        bench.stations(model, "usi");
+    let (coordinator, device) = bench.stations(model, "usi");
     let mut pair = Pair::join(&coordinator, &device).await;
     let address = pair.device.membership().address;
     pair.device = connected(&lose_counter(&pair).await).await;

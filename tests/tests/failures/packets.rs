@@ -119,7 +119,10 @@ async fn a_drop_is_logged_and_named_in_the_error_that_follows(model: &str) {
         (0..12).for_each(|_| assert!(node.station.sim.inject_unsecured(&packet)));
     };
     let error = tokio::join!(ping, drops).0.unwrap_err().to_string();
-    assert!(error.contains("12 packets were dropped meanwhile: not encrypted"), "{error}");
+    assert!(
+        error.contains("12 packets were dropped meanwhile: not encrypted"),
+        "{error}"
+    );
 
     let log = String::from_utf8(log.0.lock().clone()).unwrap();
     let line = format!("dropped a packet from {}: not encrypted", network.address);

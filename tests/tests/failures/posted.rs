@@ -13,8 +13,12 @@ pub struct Posted(pub Arc<Mutex<Vec<u8>>>);
 impl Posted {
     /// Collects this thread's log for as long as the result is kept.
     pub fn take_log(&self, level: Level) -> (DefaultGuard, Dispatch) {
-        let (writer, logger) = (self.clone(), tracing_subscriber::fmt().with_max_level(level));
-        let guard = tracing::subscriber::set_default(logger.with_writer(move || writer.clone()).finish());
+        let (writer, logger) = (
+            self.clone(),
+            tracing_subscriber::fmt().with_max_level(level),
+        );
+        let guard =
+            tracing::subscriber::set_default(logger.with_writer(move || writer.clone()).finish());
         // With only one subscriber, tracing lets the first thread at a call site switch it off for all.
         let second = Dispatch::new(NoSubscriber::new());
         tracing::callsite::rebuild_interest_cache();

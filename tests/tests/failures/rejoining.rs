@@ -92,12 +92,14 @@ async fn a_refused_key_is_reported_and_retried_only_slowly(model: &str) {
     let refusals: Vec<_> = refusals.collect();
     // Silence is no refusal, so it is tried again after a minute at most. Each attempt takes 90 s.
     let expected = wrong_key(&pair.coordinator);
-    let attempts = if expected == ErrorKind::NoNetwork { 80..=160 } else { 5..=22 };
+    let attempts = if expected == ErrorKind::NoNetwork {
+        80..=160
+    } else {
+        5..=22
+    };
     assert!(attempts.contains(&refusals.len()), "{refusals:?}");
     assert!(
-        refusals
-            .iter()
-            .all(|&kind| kind == expected),
+        refusals.iter().all(|&kind| kind == expected),
         "{refusals:?}"
     );
 

@@ -49,7 +49,7 @@ async fn a_misnumbered_band_does_not_keep_the_stack_in_the_wrong_one() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn with_one_buffer_a_send_that_finds_no_room_is_busy_and_the_others_arrive() {
+async fn with_one_buffer_packets_go_one_at_a_time() {
     let bench = Bench::start();
     let mut coordinator = bench.add(USI, Role::Coordinator);
     let device = bench.add_contrary(USI, Role::Device, "packet-buffers");
@@ -62,13 +62,8 @@ async fn with_one_buffer_a_send_that_finds_no_room_is_busy_and_the_others_arrive
     );
     let to = (pair.coordinator.membership().address, PORT);
     let outcomes = join_all((0..10).map(|_| sender.send_to(b"data", to))).await;
-    let failures: Vec<_> = outcomes
-        .into_iter()
-        .filter_map(Result::err)
-        .map(|error| error.kind())
-        .collect();
-    assert_eq!(failures, [ErrorKind::Busy; 2]);
-    for _ in 0..8 {
+    assert!(outcomes.iter().all(Result::is_ok), "{outcomes:?}");
+    for _ in 0..10 {
         soon(receiver.recv_from()).await.unwrap();
     }
 }

@@ -28,9 +28,9 @@ async fn a_device_is_initialised_once_and_keyed_before_it_joins() {
     requests.retain(|name| !name.to_lowercase().contains("get.request"));
     let expected = [
         INITIALIZE,
-        "ADP Set.request", // the hop limit
-        "ADP Set.request", // the join wait
-        "ADP Set.request", // the default route
+        "ADP Set.request",     // the hop limit
+        "ADP Set.request",     // the join wait
+        "ADP Set.request",     // the default route
         "ADP LBP set.request", // identity
         "ADP LBP set.request", // PSK
         "ADP MAC set.request", // EUI-64

@@ -19,10 +19,7 @@ use super::inbox::{Recipient, Report};
 use super::roster::Roster;
 use super::{Backend, Profile, Restart};
 use crate::address::link_local;
-use crate::attributes::{
-    MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH, MAC_PAN_ID,
-    MAC_SHORT_ADDRESS,
-};
+use crate::attributes::{MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH, MAC_PAN_ID, MAC_SHORT_ADDRESS};
 
 /// G.9903's default of macBeaconRandomizationWindowLength, in seconds.
 const BEACON_WINDOW: u8 = 12;

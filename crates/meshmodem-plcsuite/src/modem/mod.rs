@@ -15,7 +15,8 @@ use std::sync::atomic::{AtomicU8, Ordering};
 
 use meshmodem_core::driver::{Catalogue, Context, GroupKeys};
 use meshmodem_core::{
-    Error, ErrorKind, Eui64, LinkQuality, MeshModem, Network, PanId, Result, ShortAddress,
+    Capabilities, Error, ErrorKind, Eui64, LinkQuality, MeshModem, Network, PanId, Result,
+    ShortAddress,
 };
 use meshmodem_g3::driver::{Backend, Inbox, Member, Profile, Restart, Setup, Started};
 use meshmodem_wire::{Protocol, Request};
@@ -27,9 +28,12 @@ use crate::Client;
 use crate::client::lacks;
 use crate::wire::{
     Address, AttachRequest, DataRequest, DataRequestFlags, DetachRequest, DiscoverConfirm,
-    DiscoverNetworkRequest, DiscoverPathRequest, Found, G3Info, Id, MacPibId, NsduHandle,
-    PanDescriptor, PathHop, SetMacPibRequest, Status, Wire, attributes,
+    DiscoverNetworkRequest, DiscoverPathRequest, DiscoverRouteRequest, Found, G3Info, Id, MacPibId,
+    NsduHandle, PanDescriptor, PathHop, SetMacPibRequest, Status, Wire, attributes,
 };
+
+/// The most that G.9903 allows. No id of adpMaxHops is known, so the modem's own cannot be read.
+const MAX_HOPS: u8 = 14;
 
 pub(crate) fn catalogue() -> Catalogue {
     Catalogue::new(attributes::rows(), Wire::ORDER)
@@ -44,7 +48,8 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
     phy.stored = setup::stored_flags(&found);
     let eui64 = setup::long_address(&context, found.long_address).await?;
 
-    let info = context.info(Wire::NAME, firmware, eui64);
+    let mut info = context.info(Wire::NAME, firmware, eui64);
+    info.capabilities = Capabilities::RECEIVE_DURING_SCAN | Capabilities::DECLINE_WRONG_KEY;
     let mut profile = Profile::new(info, catalogue(), setup.clone());
     profile.keeps_counters = false;
     let backend = G3 {
@@ -195,6 +200,14 @@ impl Backend for G3 {
             return Err(watch::restarted());
         }
         outcome
+    }
+
+    async fn discover_route(&self, dst_addr: ShortAddress) -> Result<()> {
+        let request = DiscoverRouteRequest {
+            max_hops: MAX_HOPS,
+            dst_addr,
+        };
+        self.in_network(request).await.map(drop)
     }
 
     async fn kick(&self, member: &Member) -> Result<()> {

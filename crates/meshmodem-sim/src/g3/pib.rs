@@ -137,10 +137,7 @@ impl Station<'_> {
         let next_hop = route
             .first()
             .map(|id| self.env.power_line.presence(*id).short);
-        let is_default = destination == ShortAddress::COORDINATOR
-            && (self.env.power_line.state(self.id))
-                .is_some_and(|own| own.settings.cost_needs_discovery && !own.has_route_cost);
-        let cost = if is_default {
+        let cost = if self.is_default_route(destination) {
             UNREACHABLE
         } else {
             self.cost(route)

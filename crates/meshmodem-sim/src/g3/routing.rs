@@ -62,7 +62,8 @@ impl Station<'_> {
         let far_end = far_end.ok_or(SendError::NoRoute)?;
         let originator = self.presence().short;
         // After a default route, which no discovery made, the far end has no way back.
-        if self.other(far_end).next_hop(originator).is_none() {
+        if self.is_default_route(destination) && self.other(far_end).next_hop(originator).is_none()
+        {
             return Err(SendError::NoAnswer);
         }
         self.other(far_end)
@@ -298,10 +299,19 @@ impl Station<'_> {
         self.find(ShortAddress::COORDINATOR, max_hops)
     }
 
+    /// Whether this is a device's way to its coordinator, of which it does not know the cost yet.
+    pub(super) fn is_default_route(&self, destination: ShortAddress) -> bool {
+        let own = self.env.power_line.state(self.id);
+        destination == ShortAddress::COORDINATOR
+            && own.is_some_and(|own| {
+                own.presence.role == Role::Device
+                    && own.settings.cost_needs_discovery
+                    && !own.has_route_cost
+            })
+    }
+
     pub(super) fn cost_to_coordinator(&mut self) -> u16 {
-        let state = self.state();
-        let is_device = state.presence.role == Role::Device;
-        if is_device && state.settings.cost_needs_discovery && !state.has_route_cost {
+        if self.is_default_route(ShortAddress::COORDINATOR) {
             return UNREACHABLE;
         }
         self.way_to_coordinator()

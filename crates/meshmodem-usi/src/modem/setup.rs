@@ -4,8 +4,9 @@ use meshmodem_core::config::Band as Configured;
 use meshmodem_core::driver::{GroupKeys, optional, random};
 use meshmodem_core::{Error, ErrorKind, Key, PanId, Result, ShortAddress, Value};
 use meshmodem_g3::attributes::{
-    ADP_ACTIVE_KEY_INDEX, ADP_CONTEXT_INFORMATION_TABLE, ADP_DEFAULT_COORD_ROUTE_ENABLED, ADP_MAX_HOPS, ADP_MAX_JOIN_WAIT_TIME,
-    EAP_GMK, EAP_PSK, MAC_EXTENDED_ADDRESS, MAC_PAN_ID, MAC_SHORT_ADDRESS,
+    ADP_ACTIVE_KEY_INDEX, ADP_CONTEXT_INFORMATION_TABLE, ADP_DEFAULT_COORD_ROUTE_ENABLED,
+    ADP_MAX_HOPS, ADP_MAX_JOIN_WAIT_TIME, EAP_GMK, EAP_PSK, MAC_EXTENDED_ADDRESS, MAC_PAN_ID,
+    MAC_SHORT_ADDRESS,
 };
 use meshmodem_g3::driver::{Restart, Setup};
 

@@ -112,7 +112,10 @@ async fn a_reset_loses_the_frame_counter_unless_the_host_writes_it_back() {
         device.put("adpDeviceType", 0, &[0]).await;
         device.succeed(join(0)).await;
         // Its route request is dropped like any other frame.
-        let search = AdpmRouteDiscoveryRequest { dst_addr: ShortAddress(0), max_hops: 8 };
+        let search = AdpmRouteDiscoveryRequest {
+            dst_addr: ShortAddress(0),
+            max_hops: 8,
+        };
         assert_eq!(device.ask(search).await.status, Status::ROUTE_ERROR);
         let report = coordinator.expect::<AdpmNetworkStatusIndication>().await;
         assert_eq!(

@@ -109,7 +109,12 @@ async fn data_beyond_the_buffers_is_refused() {
         device.expect::<AdpDataConfirm>().await.status,
         Status::NO_BUFFERS
     );
-    for available in [Buffers::LARGE | Buffers::MEDIUM, Buffers::LARGE, Buffers::empty(), Buffers::SMALL] {
+    for available in [
+        Buffers::LARGE | Buffers::MEDIUM,
+        Buffers::LARGE,
+        Buffers::empty(),
+        Buffers::SMALL,
+    ] {
         assert_eq!(device.next().await, Some(AdpBufferIndication { available }));
     }
 }
@@ -293,7 +298,13 @@ async fn mac_frames_are_acknowledged_secured_and_overheard() {
     second.ask(MacScanRequest { duration: 12 }).await;
     assert_eq!(second.expect::<MacBeaconIndication>().await.pan_id, PAN);
     let (attribute, value) = (AttributeId(0x50), vec![0x78, 0x1d]);
-    second.ask(MacSetRequest { attribute, index: 0, value }).await;
+    second
+        .ask(MacSetRequest {
+            attribute,
+            index: 0,
+            value,
+        })
+        .await;
 
     let frame = |destination, security_level| MacDataRequest {
         handle: Handle(1),

@@ -12,7 +12,10 @@ use super::host::*;
 /// A coordinator, device 1 that hears it, and device 2 that hears only device 1.
 async fn chain(simulator: &Simulator) -> (Host, Host, Host) {
     let (mut coordinator, mut relay) = Host::pair(simulator).await;
-    let search = AdpRouteDiscoveryRequest { destination: ShortAddress(0), max_hops: 8 };
+    let search = AdpRouteDiscoveryRequest {
+        destination: ShortAddress(0),
+        max_hops: 8,
+    };
     assert_eq!(relay.ask(search).await.status, Status::SUCCESS);
     let mut far = Host::device(simulator).await;
     simulator.set_link(&coordinator.modem, &far.modem, None);
@@ -63,10 +66,7 @@ async fn a_join_fails_when_refused_wrongly_keyed_or_unanswered() {
         Status::NOT_PERMITTED
     );
     device.lbp_set(2, 0, &[9; 16]).await;
-    assert_eq!(
-        coordinator.admit(&mut device, 0, 1).await,
-        Status::TIMEOUT
-    );
+    assert_eq!(coordinator.admit(&mut device, 0, 1).await, Status::TIMEOUT);
     device.lbp_set(2, 0, &PSK).await;
     assert_eq!(device.ask(join(0)).await.status, Status::TIMEOUT);
     coordinator
