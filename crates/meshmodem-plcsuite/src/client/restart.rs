@@ -15,8 +15,9 @@ use crate::wire::{
 const USUAL_START: Duration = Duration::from_secs(10);
 /// How long a device that was told to restart may take.
 const LONGEST_START: Duration = Duration::from_secs(30);
-/// A device that is silent for this long after confirming a restart has carried it out.
-const RESTART_SILENCE: Duration = Duration::from_secs(1);
+/// A device that is silent for this long after confirming a restart has carried it out. That is
+/// two questions in a row, so one answer that is lost on the line does not count.
+const RESTART_SILENCE: Duration = Duration::from_millis(400);
 /// How often a starting device is asked. Equal answers that are closer count as duplicates.
 const POLL: Duration = Duration::from_millis(150);
 

@@ -45,6 +45,8 @@ use crate::g3::{self, Happening, Role};
 
 /// How long it is silent after a reset. Other hosts wait five to ten seconds.
 const START_UP: Duration = Duration::from_secs(5);
+/// However much time is hastened, the host sees a silence of this length.
+const NOTICEABLE: Duration = Duration::from_millis(400);
 
 /// How long it runs on after confirming a restart, if it does.
 const LINGERING: Duration = Duration::from_secs(2);
@@ -324,7 +326,8 @@ impl Firmware for PlcSuite {
         if start == Start::Booted {
             self.run(cx);
         } else {
-            cx.set_timer(START_UP, Timer::Booted);
+            let silence = START_UP.max(cx.host_time(NOTICEABLE));
+            cx.set_timer(silence, Timer::Booted);
         }
     }
 
