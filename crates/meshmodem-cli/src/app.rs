@@ -164,7 +164,7 @@ pub async fn connect(modem: &dyn MeshModem, patience: Patience) -> Outcome<Membe
         };
         let failing_for = first_failure.get_or_insert_with(Instant::now).elapsed();
         let goes_on = match error.kind() {
-            kind if kind.is_passing() => patience == Patience::Endless || failing_for < BRIEF,
+            kind if kind.is_transient() => patience == Patience::Endless || failing_for < BRIEF,
             NoNetwork | NoRoute | NotDelivered => patience == Patience::Endless,
             _ => false,
         };

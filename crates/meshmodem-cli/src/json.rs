@@ -36,6 +36,7 @@ pub fn datagram(datagram: &Datagram) -> Value {
     json!({
         "from": datagram.from.ip(),
         "port": datagram.from.port(),
+        "eui64": datagram.eui64,
         "to": datagram.to.ip(),
         "text": str::from_utf8(&datagram.payload).ok(),
         "payload": hex::encode(&datagram.payload),

@@ -16,7 +16,7 @@ pub async fn connect<M: MeshModem + ?Sized>(modem: &M) -> Result<Membership> {
     let mut outcome = join_best(modem, Effort::Quick, info.pan_id).await;
     for effort in [Effort::Normal, Effort::Thorough] {
         // Repeating a refused key would not help, and meters lock out those who do.
-        if outcome.as_ref().is_err_and(is_passing) {
+        if outcome.as_ref().is_err_and(is_retryable_join) {
             outcome = join_best(modem, effort, info.pan_id).await;
         }
     }
@@ -24,7 +24,7 @@ pub async fn connect<M: MeshModem + ?Sized>(modem: &M) -> Result<Membership> {
 }
 
 /// Whether another attempt, or another network, might do better.
-fn is_passing(error: &Error) -> bool {
+fn is_retryable_join(error: &Error) -> bool {
     use ErrorKind::{Busy, NoNetwork, NoRoute, NotDelivered, Refused, Timeout};
     matches!(
         error.kind(),
@@ -48,7 +48,7 @@ pub async fn join_best<M: MeshModem + ?Sized>(
         match modem.join(network).await {
             Ok(membership) => return Ok(membership),
             // A neighbour's refusal must not stop us from trying our own network again.
-            Err(error) if is_passing(&error) => failure = Some(error),
+            Err(error) if is_retryable_join(&error) => failure = Some(error),
             Err(error) if error.kind() == ErrorKind::AuthenticationFailed => {
                 failure.get_or_insert(error);
             }

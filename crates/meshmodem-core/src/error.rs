@@ -54,7 +54,7 @@ pub enum ErrorKind {
 impl ErrorKind {
     /// Whether the modem or its port was only out of service, so that the call may succeed later.
     #[doc(hidden)]
-    pub const fn is_passing(self) -> bool {
+    pub const fn is_transient(self) -> bool {
         matches!(
             self,
             Self::Busy | Self::LinkDown | Self::ModemReset | Self::Timeout

@@ -1,6 +1,7 @@
 //! The devices of a coordinator.
 
 use std::net::Ipv6Addr;
+use std::time::SystemTime;
 
 use crate::{Eui64, Key, LinkQuality, Password};
 
@@ -37,6 +38,8 @@ pub struct PeerInfo {
     pub address: Ipv6Addr,
     /// How well its last frame was received, on the last hop.
     pub link: Option<LinkQuality>,
+    /// When it last joined or sent a packet, if it has since the modem was opened.
+    pub last_heard: Option<SystemTime>,
     /// The relay that it joined through, where the modem tells.
     pub parent: Option<Ipv6Addr>,
 }
@@ -48,6 +51,7 @@ impl PeerInfo {
             eui64,
             address,
             link: None,
+            last_heard: None,
             parent: None,
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::driver::Hub;
 use crate::queue::Queue;
-use crate::{Capabilities, Error, ErrorKind, LinkQuality, Result};
+use crate::{Capabilities, Error, ErrorKind, Eui64, LinkQuality, Result};
 
 /// The largest UDP payload of any modem: an IPv6 packet of 1,280 bytes without its headers.
 pub const MAX_PAYLOAD: usize = 1232;
@@ -30,6 +30,9 @@ pub enum Delivery {
 pub struct Datagram {
     /// The sender's address and port.
     pub from: SocketAddrV6,
+    /// At a coordinator, the peer that sent it. Some modems give a device's address to another once
+    /// the first is gone, so this is what tells who it was.
+    pub eui64: Option<Eui64>,
     /// The address and port that it was sent to, which may be a multicast group.
     pub to: SocketAddrV6,
     /// Its bytes.
@@ -50,6 +53,7 @@ impl Datagram {
     ) -> Self {
         Self {
             from,
+            eui64: None,
             to,
             payload,
             link,

@@ -186,7 +186,7 @@ async fn open_driver(
     for _ in 1..OPEN_ATTEMPTS {
         let may_pass = outcome
             .as_ref()
-            .is_err_and(|error| error.kind().is_passing());
+            .is_err_and(|error| error.kind().is_transient());
         let has_answered = context.hub.tally().read().frames_received > 0;
         if !(context.config.recovery && has_answered && may_pass) {
             break;

@@ -5,15 +5,21 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::Saved;
+use super::{Saved, detach};
 use crate::config::Admit;
 use crate::{Config, Eui64, Peer, Result};
 
 /// The configured and admitted peers, less the kicked ones. Clones share them.
+///
+/// This is only the list. [`Peers`](super::Peers) builds on it, and also knows who has joined.
 #[derive(Clone, Debug)]
 pub struct Admission {
     policy: Admit,
     peers: Arc<Mutex<BTreeMap<Eui64, Peer>>>,
+    /// The device whose ban is being lifted. It stays banned until that is stored.
+    lifting: Arc<Mutex<Option<Eui64>>>,
+    /// Held while a ban is lifted.
+    turn: Arc<tokio::sync::Mutex<()>>,
     saved: Saved,
 }
 
@@ -23,6 +29,8 @@ impl Admission {
         Self {
             policy: config.admit,
             peers: Arc::new(Mutex::new(peers.collect())),
+            lifting: Arc::default(),
+            turn: Arc::default(),
             saved,
         }
     }
@@ -48,16 +56,29 @@ impl Admission {
             .collect()
     }
 
-    /// Lists a device, and lifts its ban if it has one.
+    /// Lists a device, and lifts its ban if it has one. If that cannot be stored, nothing changes.
     pub async fn admit(&self, peer: Peer) -> Result<()> {
-        let eui64 = peer.eui64;
-        self.peers.lock().insert(eui64, peer);
-        if self.is_kicked(eui64) {
-            self.saved
-                .commit(|stored| stored.kicked.remove(&eui64))
-                .await?;
+        if !self.is_kicked(peer.eui64) {
+            self.peers.lock().insert(peer.eui64, peer);
+            return Ok(());
         }
-        Ok(())
+        let this = self.clone();
+        detach(async move { this.lift_ban(peer).await }).await
+    }
+
+    async fn lift_ban(&self, peer: Peer) -> Result<()> {
+        let (_turn, eui64) = (self.turn.lock().await, peer.eui64);
+        *self.lifting.lock() = Some(eui64);
+        let stored = self
+            .saved
+            .commit(|stored| _ = stored.kicked.remove(&eui64))
+            .await;
+        match stored {
+            Ok(()) => _ = self.peers.lock().insert(eui64, peer),
+            Err(_) => self.saved.update(|stored| _ = stored.kicked.insert(eui64)),
+        }
+        *self.lifting.lock() = None;
+        stored
     }
 
     /// Bans a device at once, and returns when the ban is stored.
@@ -67,7 +88,8 @@ impl Admission {
             .await
     }
 
-    fn is_kicked(&self, eui64: Eui64) -> bool {
-        self.saved.read(|stored| stored.kicked.contains(&eui64))
+    pub(super) fn is_kicked(&self, eui64: Eui64) -> bool {
+        let lifting = self.lifting.lock();
+        *lifting == Some(eui64) || self.saved.read(|stored| stored.kicked.contains(&eui64))
     }
 }

@@ -22,7 +22,7 @@ use crate::{
 /// hub is down, only [`Hub::attach`] brings it up: a procedure that ends late changes nothing.
 ///
 /// The hub reports the events about this modem, and counts datagrams that are sent, delivered or
-/// unbound. The driver [emits](Hub::emit) those about peers, and reports what it drops itself to [`Tally::drop_packet`].
+/// unbound. [`Peers`](super::Peers) reports those about peers. The driver reports what it drops itself to [`Tally::drop_packet`].
 #[derive(Clone, Debug)]
 pub struct Hub(Arc<Inner>);
 

@@ -44,6 +44,7 @@
 mod admission;
 mod catalogue;
 mod hub;
+mod peers;
 mod sockets;
 mod turn;
 
@@ -55,6 +56,7 @@ pub use admission::Admission;
 pub use catalogue::{Catalogue, Register, Registers};
 pub use hub::Hub;
 pub use meshmodem_wire::Direction;
+pub use peers::{Eviction, KeyKind, Peers, Standing};
 pub use sockets::Carrier;
 pub use turn::Turn;
 
@@ -78,6 +80,8 @@ pub struct Context {
     pub saved: Saved,
     /// Whom a coordinator admits.
     pub admission: Admission,
+    /// Who is in a coordinator's network, and who must be put out of it.
+    pub peers: Peers,
     /// Where to record traffic.
     pub tap: Option<Arc<dyn Tap>>,
 }
@@ -86,10 +90,18 @@ impl Context {
     /// Loads the stored state and makes a context around it.
     pub async fn new(config: Config, store: Box<dyn Store>) -> Result<Self> {
         let saved = Saved::load(store).await?;
+        let (config, hub) = (Arc::new(config), Hub::new());
+        let admission = Admission::new(&config, saved.clone());
         Ok(Self {
-            admission: Admission::new(&config, saved.clone()),
-            config: Arc::new(config),
-            hub: Hub::new(),
+            peers: Peers::new(
+                config.clone(),
+                admission.clone(),
+                saved.clone(),
+                hub.clone(),
+            ),
+            admission,
+            config,
+            hub,
             saved,
             tap: None,
         })
@@ -124,7 +136,7 @@ impl Context {
         release.await;
         // A procedure under way fails now, and must be over before another driver has the hub.
         drop(turn.take().await);
-        self.saved.flush().await
+        self.saved.store_remainder().await
     }
 
     /// Writes the configuration's `[attributes]`, but for those that this modem lacks. A driver
@@ -215,7 +227,7 @@ pub fn optional<T>(outcome: Result<T>) -> Result<Option<T>> {
 }
 
 fn is_outage(error: &Error) -> bool {
-    error.kind().is_passing() || error.kind() == ErrorKind::Closed
+    error.kind().is_transient() || error.kind() == ErrorKind::Closed
 }
 
 /// Tries PAN ids from a random one on, and returns the first that `usable` makes an id of.

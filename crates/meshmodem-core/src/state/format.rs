@@ -1,14 +1,14 @@
 //! The stored document.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv6Addr;
 
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::{Channel, Eui64, Key, PanId, ShortAddress};
 
-/// The format that this release writes, and the newest that it reads. Format 2 only adds keys to
-/// format 1, so their defaults are the migration.
+/// The format that this release writes, and the newest that it reads.
 const VERSION: u64 = 2;
 
 /// Everything that is stored. A driver uses the fields that apply to it and leaves the others.
@@ -35,10 +35,46 @@ pub struct Stored {
     pub group_keys: Option<GroupKeys>,
     /// The address of each device.
     pub leases: BTreeMap<Eui64, Lease>,
+    /// The devices in the network, which [`Peers`](crate::driver::Peers) keeps.
+    pub(crate) members: BTreeMap<Eui64, Member>,
     /// Devices that are refused until they are admitted again.
     pub kicked: BTreeSet<Eui64>,
     /// What a driver from elsewhere stores, under keys that start with its name.
     pub driver: BTreeMap<String, String>,
+}
+
+/// A device that has joined a coordinator's network.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Member {
+    pub(crate) address: Ipv6Addr,
+    /// A digest of the key that it joined with. Without one, it is taken to have the present key.
+    pub(crate) key_digest: Option<String>,
+    /// A call of `admit` let it in, and not the configuration.
+    pub(crate) admitted_by_call: bool,
+    pub(crate) status: MemberStatus,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum MemberStatus {
+    Joined,
+    /// It counts as out, and the modem has yet to remove it.
+    Evicting,
+    /// The modem has removed it. It may have missed that, and still use its address.
+    Evicted,
+}
+
+impl Member {
+    /// A device that is in the network, of which it is not known how it got there.
+    pub(crate) const fn of_unknown_origin(address: Ipv6Addr) -> Self {
+        Self {
+            address,
+            key_digest: None,
+            admitted_by_call: true,
+            status: MemberStatus::Joined,
+        }
+    }
 }
 
 /// The address that a coordinator keeps for a device.
@@ -145,6 +181,19 @@ impl Stored {
         Ok(bytes)
     }
 
+    /// Format 1 has no members. Each lease of a G3 device that has joined stands for one.
+    fn from_format_1(mut self) -> Self {
+        if let Some(pan_id) = self.pan_id {
+            for (&device, lease) in self.leases.iter().filter(|(_, lease)| lease.joined) {
+                let address =
+                    Ipv6Addr::new(0xfe80, 0, 0, 0, pan_id.0, 0xff, 0xfe00, lease.address.0);
+                self.members
+                    .insert(device, Member::of_unknown_origin(address));
+            }
+        }
+        self
+    }
+
     /// The error gives a place but no text of the document, which holds keys.
     pub(super) fn decode(bytes: &[u8]) -> Result<Self, String> {
         let text = Zeroizing::new(crate::input::decode_text(bytes)?);
@@ -165,7 +214,10 @@ impl Stored {
             .map_err(damaged)?
             .version
         {
-            1..=VERSION => serde_json::from_str(&text).map_err(damaged),
+            1 => serde_json::from_str(&text)
+                .map(Self::from_format_1)
+                .map_err(damaged),
+            VERSION => serde_json::from_str(&text).map_err(damaged),
             version => Err(format!(
                 "it has format version {version}, and this release reads up to version {VERSION}: use a newer release"
             )),

@@ -165,7 +165,7 @@ impl Client {
     pub async fn configuration(&self) -> Result<Option<G3GetConfigConfirm>> {
         match self.request(G3GetConfigRequest).await {
             // The request has no parameter, so a refusal that lasts can only be about the channel.
-            Err(error) if error.status().is_some() && !error.kind().is_passing() => Ok(None),
+            Err(error) if error.status().is_some() && !error.kind().is_transient() => Ok(None),
             // Assumed: a channel may also show that it does not exist by having no mode.
             other => other.map(|config| (config.g3mode != G3Mode(0)).then_some(config)),
         }

@@ -231,7 +231,7 @@ impl<B: Backend> Node<B> {
         let membership = self.hub().joining(attempt).await?;
         let shows = self.watch(self.has_addresses().await);
         // A question that was lost on the line says nothing against the attributes.
-        let shows = shows.unwrap_or_else(|error| error.kind().is_passing());
+        let shows = shows.unwrap_or_else(|error| error.kind().is_transient());
         self.shows_membership.store(shows, Ordering::Relaxed);
         self.hub().require_up().map(|()| membership)
     }

@@ -44,7 +44,7 @@ impl Settings {
         let settings = self.0.lock().await;
         for (attribute, value) in settings.iter().cloned() {
             match modem.set(attribute, value.reveal()).await {
-                Err(error) if error.kind().is_passing() || error.kind() == ErrorKind::Closed => {
+                Err(error) if error.kind().is_transient() || error.kind() == ErrorKind::Closed => {
                     return Err(error);
                 }
                 Err(error) => tracing::info!("a setting was not taken again: {error}"),
