@@ -24,7 +24,8 @@ pub async fn connect<M: MeshModem + ?Sized>(modem: &M) -> Result<Membership> {
 }
 
 /// Whether another attempt, or another network, might do better.
-fn is_retryable_join(error: &Error) -> bool {
+#[doc(hidden)]
+pub fn is_retryable_join(error: &Error) -> bool {
     use ErrorKind::{Busy, NoNetwork, NoRoute, NotDelivered, Refused, Timeout};
     matches!(
         error.kind(),
@@ -33,8 +34,7 @@ fn is_retryable_join(error: &Error) -> bool {
 }
 
 /// Scans once, and tries each network that is found, or only `wanted`, until one lets us in.
-#[doc(hidden)]
-pub async fn join_best<M: MeshModem + ?Sized>(
+async fn join_best<M: MeshModem + ?Sized>(
     modem: &M,
     effort: Effort,
     wanted: Option<PanId>,

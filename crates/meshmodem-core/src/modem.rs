@@ -52,7 +52,8 @@ pub trait MeshModem: Debug + Send + Sync {
         crate::connect::connect(self).await
     }
 
-    /// Leaves the network, or stops it as a coordinator. Outside a network it does nothing.
+    /// Leaves the network, or stops it as a coordinator, also one that an earlier process left
+    /// running. Outside a network it does nothing.
     async fn leave(&self) -> Result<()>;
 
     /// Opens a UDP port; 0 picks a free one. The socket outlasts leaving and joining again.
@@ -71,7 +72,8 @@ pub trait MeshModem: Debug + Send + Sync {
     /// Writes an attribute. A read-only one, or a value out of range, is refused unsent.
     async fn set(&self, attribute: AttributeRef, value: Value) -> Result<()>;
 
-    /// Lets a device join this coordinator, also one that was kicked.
+    /// Lets a device join this coordinator, also one that was kicked. A device that has joined with
+    /// another key is removed.
     async fn admit(&self, peer: Peer) -> Result<()>;
 
     /// Removes a device from this coordinator's network, and refuses it until it is admitted
@@ -114,7 +116,7 @@ pub trait MeshModem: Debug + Send + Sync {
     }
 
     /// Gives the network a new group key, as a coordinator, and returns the peers that it could
-    /// not reach. Needs [`REKEY`](crate::Capabilities::REKEY).
+    /// not reach. The old key is then dead on all others. Needs [`REKEY`](crate::Capabilities::REKEY).
     async fn rekey(&self) -> Result<Vec<Eui64>> {
         Err(Error::unsupported("change the group key"))
     }

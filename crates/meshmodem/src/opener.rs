@@ -10,7 +10,7 @@ use meshmodem_link::{Driver, Port};
 
 use crate::drivers::{AUTO, Drivers};
 use crate::probe::{self, Answerer, Probed};
-use crate::recovery::Managed;
+use crate::recovery::{DriverSlot, Handle};
 use crate::source::Source;
 
 const OPEN_ATTEMPTS: u32 = 6;
@@ -141,7 +141,9 @@ impl Opener {
         let mut context = Context::new(config, store).await?;
         context.tap = self.tap;
         match open_driver(&*driver, port, &source, &context).await {
-            Ok(modem) => Ok(Arc::new(Managed::new(modem, driver, source, context))),
+            Ok(modem) => Ok(Arc::new(Handle::new(DriverSlot::new(
+                modem, driver, source, context,
+            )))),
             Err(error) => {
                 context.hub.close();
                 // The first error is the one to report.

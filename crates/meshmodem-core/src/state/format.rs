@@ -182,7 +182,7 @@ impl Stored {
     }
 
     /// Format 1 has no members. Each lease of a G3 device that has joined stands for one.
-    fn from_format_1(mut self) -> Self {
+    fn migrate_format_1(mut self) -> Self {
         if let Some(pan_id) = self.pan_id {
             for (&device, lease) in self.leases.iter().filter(|(_, lease)| lease.joined) {
                 let address =
@@ -215,7 +215,7 @@ impl Stored {
             .version
         {
             1 => serde_json::from_str(&text)
-                .map(Self::from_format_1)
+                .map(Self::migrate_format_1)
                 .map_err(damaged),
             VERSION => serde_json::from_str(&text).map_err(damaged),
             version => Err(format!(

@@ -28,7 +28,7 @@ impl Client {
         warn_if_refused(pass_on.await)
     }
 
-    pub(super) async fn activate_key(&self, KeyIndex(index): KeyIndex) -> Result<()> {
+    pub(crate) async fn activate_key(&self, KeyIndex(index): KeyIndex) -> Result<()> {
         self.write(EAP_ACTIVE_KEY_INDEX, index).await?;
         let pass_on = async {
             if self.read(ADP_ACTIVE_KEY_INDEX).await? != index {

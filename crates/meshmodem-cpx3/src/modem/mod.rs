@@ -14,8 +14,8 @@ use meshmodem_g3::driver::{Backend, Inbox, Member, Restart, Started};
 
 use crate::client::{Client, Settings, status};
 use crate::wire::attributes::{
-    ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL, ADP_ROUTE_TABLE_SIZE, EAP_ONETIME_CLIENT_INFO,
-    MAC_DEVICE_INDEX_BY_SHORT_ADDR, MAC_FRAME_COUNT_INDICATION_INTERVAL,
+    ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL, ADP_ROUTE_TABLE_SIZE, EAP_JOIN_GMK_ID,
+    EAP_ONETIME_CLIENT_INFO, MAC_DEVICE_INDEX_BY_SHORT_ADDR, MAC_FRAME_COUNT_INDICATION_INTERVAL,
 };
 use crate::wire::{
     AdpmNetworkLeaveRequest, Channel, EapmSetClientInfoRequest, G3Mode, HopFlags, InfoLayer,
@@ -26,8 +26,8 @@ use crate::wire::{
 const FRAME_INTERVAL: u32 = 256;
 /// The same for LOADng's sequence number.
 ///
-/// No attribute says whether a scan or a join is running, so this one doubles as a note to the
-/// next process: it is written last in setting up, and is one less during those two.
+/// No attribute says whether a scan, a join or a start is under way, so this one doubles as a note to the
+/// next process: it is written last in setting up, and is one less during those.
 const SEQUENCE_INTERVAL: u16 = 128;
 /// The layers that keep statistics, and what their counters' names start with.
 const LAYERS: [(InfoLayer, &str); 4] = [
@@ -72,23 +72,28 @@ impl Modem {
         }
     }
 
-    /// Whether an earlier process has left the channel as we would make it.
+    /// Whether an earlier process has left the channel as we would make it: idle, or running its
+    /// network as a coordinator.
     async fn is_ready(&self) -> Result<bool> {
         let (client, settings) = (&self.client, &self.settings);
         let config = client.configuration().await?;
         if !config.is_some_and(|config| settings.are_in(&config, client.dialect())) {
             return Ok(false);
         }
-        let is_idle = async {
+        let is_ready = async {
             Ok::<_, Error>(
                 client.read(ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL).await? == SEQUENCE_INTERVAL
                     && client.read(ADP_ROUTE_TABLE_SIZE).await?
                         == settings.route_table_size(client.dialect())
-                    && client.read(MAC_PAN_ID).await? == PanId::BROADCAST
-                    && client.read(MAC_SHORT_ADDRESS).await? == ShortAddress::BROADCAST,
+                    && match client.read(MAC_PAN_ID).await? {
+                        PanId::BROADCAST => {
+                            client.read(MAC_SHORT_ADDRESS).await? == ShortAddress::BROADCAST
+                        }
+                        _ => self.running_network().await?.is_some(),
+                    },
             )
         };
-        match is_idle.await {
+        match is_ready.await {
             Err(error) if error.status().is_some() => Ok(false),
             other => other,
         }
@@ -147,7 +152,15 @@ impl Modem {
             .install_key(standby_index(keys), &keys.standby)
             .await?;
         let active = KeyIndex(keys.slot.index());
-        client.start_network(pan_id, active, &keys.active).await
+        if self.running_network().await? == Some(pan_id) {
+            // An interrupted rekeying may have moved the modem on to the other slot.
+            client.install_key(active, &keys.active).await?;
+            client.write(EAP_JOIN_GMK_ID, active.0).await?;
+            return client.activate_key(active).await;
+        }
+        self.note_busy(true).await?;
+        client.start_network(pan_id, active, &keys.active).await?;
+        self.note_busy(false).await
     }
 
     fn require_layer(&self, layer: Layer) -> Result<()> {
@@ -219,6 +232,16 @@ impl Backend for Modem {
             .map(drop)
     }
 
+    async fn running_network(&self) -> Result<Option<PanId>> {
+        if self.settings.mode != G3Mode::EAP {
+            return Ok(None);
+        }
+        let pan_id = self
+            .noticing_reset(self.client.read(MAC_PAN_ID).await)
+            .await?;
+        Ok((pan_id != PanId::BROADCAST).then_some(pan_id))
+    }
+
     async fn start(&self, pan_id: PanId, keys: &GroupKeys) -> Result<Started> {
         let outcome = self.form(pan_id, keys).await;
         if outcome.is_err() {
@@ -273,22 +296,20 @@ impl Backend for Modem {
         self.noticing_reset(rekey.await).await
     }
 
-    async fn remove_old_key(&self, keys: &GroupKeys, members: &[Member]) -> Result<()> {
+    async fn remove_old_key(&self, keys: &GroupKeys, members: &[Member]) -> Result<bool> {
         if !self.client.dialect().is_2022() {
-            return Ok(());
+            return Ok(false);
         }
-        let devices: Vec<_> = members.iter().map(entry).collect();
-        let removal = self.client.remove_key(standby_index(keys), &devices);
-        match self.noticing_reset(removal.await).await?.len() {
-            0 => Ok(()),
-            count => {
-                let message = format!(
-                    "its removal failed for {count} of {} devices",
-                    devices.len()
-                );
-                Err(Error::new(ErrorKind::Refused, message))
-            }
-        }
+        let (index, devices) = (
+            standby_index(keys),
+            Vec::from_iter(members.iter().map(entry)),
+        );
+        let removal = async {
+            let missed = self.client.remove_key(index, &devices).await?;
+            self.client.install_key(index, &keys.standby).await?;
+            Ok(missed.is_empty())
+        };
+        Ok(optional(self.noticing_reset(removal.await).await)? == Some(true))
     }
 
     async fn discover_path(&self, to: ShortAddress) -> Result<Vec<(ShortAddress, Option<u8>)>> {

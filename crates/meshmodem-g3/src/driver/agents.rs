@@ -1,10 +1,20 @@
-//! Choosing the neighbour, called the agent, through which a device joins.
+//! Finding and choosing the neighbour, called the agent, through which a device joins.
 
 use std::cmp::Reverse;
 use std::collections::HashSet;
+use std::time::Duration;
 
-use meshmodem_core::{Network, PanId, ShortAddress};
+use meshmodem_core::driver::optional;
+use meshmodem_core::{Effort, Error, ErrorKind, Network, PanId, Result, ShortAddress, Typed};
 
+use super::Backend;
+use super::stack::Stack;
+use crate::attributes::MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH;
+
+/// G.9903's default of macBeaconRandomizationWindowLength, in seconds.
+const BEACON_WINDOW: u8 = 12;
+/// How much longer than the beacon window a scan listens.
+const SCAN_MARGIN: Duration = Duration::from_secs(3);
 /// Renesas's sample application starts with the agents that it hears at least this well.
 const GOOD_LQI: u8 = 80;
 /// Microchip's ignores those below this.
@@ -82,6 +92,55 @@ fn rank(beacon: &Network) -> impl Ord + use<> {
 /// G.9903, annex B, with the default weights: adpKh for the hop, and up to adpKq for its quality.
 fn link_cost(lqi: u8) -> u16 {
     4 + 10 * u16::from(u8::MAX - lqi) / 255
+}
+
+/// Neighbours spread their beacons over their beacon window, which is taken to be our own.
+/// `scan_time` can cut only a window that is not configured, and never for a thorough scan.
+pub(super) async fn scan_time(stack: &Stack<impl Backend>, effort: Effort) -> Result<Duration> {
+    let (config, attribute) = (
+        &stack.context.config,
+        MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH,
+    );
+    let configured = config
+        .attributes
+        .get(&attribute.attribute())
+        .and_then(u8::from_value);
+    let window = configured.max(optional(stack.read(attribute).await)?);
+    let whole = Duration::from_secs(window.unwrap_or(BEACON_WINDOW).into()) + SCAN_MARGIN;
+    Ok(match (config.scan_time, effort) {
+        (None, Effort::Thorough) => 2 * whole,
+        (None, _) => whole,
+        (Some(time), _) if configured.is_some() || effort == Effort::Thorough => time.max(whole),
+        (Some(time), _) => time,
+    })
+}
+
+/// Whether the modem has reported a failure that another agent might not have.
+pub(super) fn may_be_the_agents_fault(error: &Error) -> bool {
+    use ErrorKind::{NoNetwork, NoRoute, NotDelivered, Refused, Timeout};
+    matches!(
+        error.kind(),
+        NoNetwork | NoRoute | NotDelivered | Refused | Timeout
+    ) && error.status().is_some()
+}
+
+/// Gives a join that nobody answered one kind on every vendor, and adds that the key may be
+/// the cause.
+pub(super) fn explain_join_failure(stack: &Stack<impl Backend>, mut error: Error) -> Error {
+    if may_be_the_agents_fault(&error) && error.kind() != ErrorKind::Refused {
+        error = error.with_kind(ErrorKind::NoNetwork);
+    }
+    let is_derived = stack.profile.setup.route_b.is_some()
+        && stack.context.config.credentials.route_b_psk.is_none();
+    match error.kind() {
+            ErrorKind::NoNetwork | ErrorKind::AuthenticationFailed if is_derived => error.hint(
+                "the key is derived from route_b_password by an assumed rule: if the password is right, set route_b_psk",
+            ),
+            ErrorKind::NoNetwork => error.hint(
+                "if the network is in reach, the likely cause is a wrong key, which some coordinators answer with silence",
+            ),
+            _ => error,
+        }
 }
 
 #[cfg(test)]

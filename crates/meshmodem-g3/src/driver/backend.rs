@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use meshmodem_core::driver::{Catalogue, GroupKeys, Registers};
 use meshmodem_core::{Error, Eui64, Info, Key, Network, PanId, Result, ShortAddress};
+use tokio::sync::OwnedMutexGuard;
 
 use super::{Inbox, Setup};
 
@@ -48,7 +49,7 @@ impl Profile {
 #[non_exhaustive]
 pub enum Restart {
     /// A modem that is set up rightly and in no network stays as it is, with the attributes
-    /// that an earlier process gave it. So may a coordinator whose keys a restart would lose.
+    /// that an earlier process gave it. So does a coordinator whose network is running.
     IfNeeded,
     /// The stack restarts, with its attributes at their defaults.
     Always,
@@ -102,7 +103,14 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
     /// Tells the coordinator that this device leaves. [`Backend::initialize`] follows.
     fn leave(&self) -> impl Future<Output = Result<()>> + Send;
 
-    /// Starts a network with both of these keys, if the modem takes keys.
+    /// The network that an earlier process has left running on this coordinator, if
+    /// [`Backend::initialize`] has let it run on. It is asked only before [`Backend::start`].
+    fn running_network(&self) -> impl Future<Output = Result<Option<PanId>>> + Send {
+        ready(Ok(None))
+    }
+
+    /// Starts a network with both of these keys, if the modem takes keys. If it is running, it
+    /// takes it up.
     fn start(
         &self,
         pan_id: PanId,
@@ -144,14 +152,20 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
         ready(Err(Error::unsupported("change the group key")))
     }
 
-    /// Has the members forget the standby key, which [`Backend::rekey`] has just replaced. The
-    /// change is stored by then, so a restart cannot return to that key.
+    /// Holds back further grants until the result is dropped, where a join would fail during
+    /// rekeying. It returns once the joins under way are over.
+    fn hold_joins(&self) -> impl Future<Output = Option<OwnedMutexGuard<()>>> + Send {
+        ready(None)
+    }
+
+    /// Has the members remove the key that [`Backend::rekey`] has just replaced, and overwrites the
+    /// modem's own copy with the standby key. Says whether it did; if not, the key is changed again.
     fn remove_old_key(
         &self,
         _keys: &GroupKeys,
         _members: &[Member],
-    ) -> impl Future<Output = Result<()>> + Send {
-        ready(Ok(()))
+    ) -> impl Future<Output = Result<bool>> + Send {
+        ready(Ok(false))
     }
 
     /// The nodes on the way to `to`, ending with it, each with its link cost if that is known.

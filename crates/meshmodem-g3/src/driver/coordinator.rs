@@ -1,91 +1,247 @@
-//! Running a network: its id and keys, and who is in it. Admission fails closed.
+//! Running a network. [`Peers`](meshmodem_core::driver::Peers) decides who may be in it. This gives
+//! those devices their addresses, and has the modem grant, decline and evict.
 
 use std::net::Ipv6Addr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use meshmodem_core::config::Admit;
-use meshmodem_core::driver::{GroupKeys, Stored, random, unused_pan_id};
+use meshmodem_core::driver::{Eviction, GroupKeys, Standing, Stored};
 use meshmodem_core::{
-    Capabilities, Departure, Error, ErrorKind, Eui64, Event, Key, LinkQuality, Membership, PanId,
-    Peer, PeerInfo, Rejection, Result, Scan, ShortAddress, Start, State,
+    Capabilities, Departure, Error, Eui64, Key, LinkQuality, PanId, Peer, Rejection, Result,
+    ShortAddress, State,
 };
+use parking_lot::Mutex;
+use tokio::task::JoinHandle;
 
-use super::chores::Chore;
-use super::node::{Node, membership};
-use super::roster::Roster;
+use super::group_key::{self, random_key};
+use super::leases::Leases;
+use super::stack::Stack;
+use super::task_queue::TaskQueue;
 use super::{Backend, Member, Started};
-use crate::address::{link_local, short_address, usable_pan_id};
+use crate::address::{link_local, short_address};
 
-impl<B: Backend> Node<B> {
-    fn has(&self, capability: Capabilities) -> bool {
-        self.profile.info.capabilities.contains(capability)
+#[derive(Debug)]
+pub(super) struct Coordinator<B> {
+    stack: Arc<Stack<B>>,
+    leases: Arc<Mutex<Leases>>,
+    /// A device whose request finds one of these full asks again.
+    grants: TaskQueue,
+    refusals: TaskQueue,
+    neighbours: TaskQueue,
+    evictions: JoinHandle<()>,
+}
+
+/// What the application and the node ask for.
+impl<B: Backend> Coordinator<B> {
+    pub(super) fn new(stack: Arc<Stack<B>>) -> Self {
+        let hub = stack.hub();
+        Self {
+            leases: Arc::new(Mutex::new(stack.context.saved.read(Leases::new))),
+            grants: TaskQueue::new(hub, 4096, "admit a device"),
+            refusals: TaskQueue::new(hub, 256, "decline a device"),
+            neighbours: TaskQueue::new(hub, 4096, "forget a device's old frame counter"),
+            evictions: tokio::spawn(evict_as_owed(stack.clone())),
+            stack,
+        }
     }
 
+    /// Refuses a configuration under which no device, or not every listed one, could join.
+    pub(super) fn check_keys(&self) -> Result<()> {
+        let (config, listed) = (
+            &self.stack.context.config,
+            self.stack.context.admission.listed(),
+        );
+        let all_have_keys = !listed.is_empty() && listed.iter().all(|peer| peer.psk.is_some());
+        if !(all_have_keys && config.admit == Admit::Listed) {
+            self.stack.require_key()?;
+        }
+        listed.iter().try_for_each(|peer| self.check_key_of(peer))
+    }
+
+    /// Whether the stored state is that of the network with this id.
+    pub(super) fn knows_network(&self, pan_id: PanId) -> bool {
+        let has_keys = |stored: &Stored| stored.group_keys.is_some() || !self.host_allocates();
+        (self.stack.context.saved).read(|stored| stored.pan_id == Some(pan_id) && has_keys(stored))
+    }
+
+    /// Stores the network's id, keys and leases before the modem starts it, and returns the keys.
+    pub(super) async fn prepare(&self, pan_id: PanId) -> Result<GroupKeys> {
+        let context = &self.stack.context;
+        if !self.knows_network(pan_id) {
+            context.peers.lost_all();
+        }
+        let (unheld, listed) = (self.unheld_leases(), context.admission.listed());
+        let fresh = GroupKeys::new(random_key()?, random_key()?);
+        let has_lease = |peer: &Peer| {
+            context
+                .saved
+                .read(|stored| stored.leases.contains_key(&peer.eui64))
+        };
+        let is_new =
+            !self.knows_network(pan_id) || (self.host_allocates() && !listed.iter().all(has_lease));
+        let keys = self.update(|leases, stored| {
+            stored.pan_id = Some(pan_id);
+            unheld
+                .into_iter()
+                .for_each(|device| leases.release(stored, device));
+            if !self.host_allocates() {
+                return fresh;
+            }
+            listed
+                .iter()
+                .for_each(|peer| leases.reserve(stored, peer.eui64));
+            stored.group_keys.get_or_insert(fresh).clone()
+        });
+        // A full disk must not stop a restart that has nothing new to store.
+        if is_new {
+            context.saved.flush().await?
+        } else {
+            context.saved.retry().await?
+        }
+        Ok(keys)
+    }
+
+    pub(super) fn started(&self, started: Started) {
+        if started == Started::WithNewKeys {
+            self.stack.peers().lost_all();
+            // Another vendor's modem that takes over must not believe that devices have these.
+            self.stack
+                .context
+                .saved
+                .update(|stored| stored.group_keys = None);
+        }
+    }
+
+    pub(super) async fn admit(&self, peer: Peer) -> Result<()> {
+        let (context, device) = (&self.stack.context, peer.eui64);
+        self.check_key_of(&peer)?;
+        if self.host_allocates()
+            && !context
+                .saved
+                .read(|stored| stored.leases.contains_key(&device))
+        {
+            self.make_room();
+            self.update(|leases, stored| {
+                leases.reserve(stored, device);
+                leases.has_unstored_lease = true;
+            });
+        }
+        context.peers.admit(peer).await?;
+        self.evict_now(device).await;
+        Ok(())
+    }
+
+    pub(super) async fn kick(&self, device: Eui64) -> Result<()> {
+        let banned = self.stack.peers().kick(device).await;
+        if self.is_unheld(device) {
+            self.update(|leases, stored| leases.release(stored, device));
+        }
+        self.evict_now(device).await;
+        banned
+    }
+
+    pub(super) async fn rekey(&self) -> Result<Vec<Eui64>> {
+        let stack = &*self.stack;
+        stack.hub().membership()?;
+        let members = || {
+            let peers = stack.peers().list().into_iter();
+            peers
+                .map(|peer| member(stack, peer.eui64, peer.address))
+                .collect()
+        };
+        stack.is_rekeying.store(true, Ordering::Relaxed);
+        let missed = group_key::rekey(stack, members).await;
+        stack.is_rekeying.store(false, Ordering::Relaxed);
+        missed.inspect(|_| self.free_unheld_leases())
+    }
+}
+
+/// What the modem reports. These run on the port's task.
+impl<B: Backend> Coordinator<B> {
+    /// A network that an earlier process left running takes no new devices until it is started here.
+    pub(super) fn join_requested(&self, eui64: Eui64) {
+        if self.stack.hub().state() == State::Idle {
+            return;
+        }
+        let stack = self.stack.clone();
+        match self.grant_for(eui64) {
+            Some(member) => self.grants.push(grant(stack, self.leases.clone(), member)),
+            None => (self.refusals).push(async move { stack.backend.answer(eui64, None).await }),
+        };
+    }
+
+    pub(super) fn peer_joined(&self, device: Eui64, address: Option<ShortAddress>) {
+        let (saved, peers) = (&self.stack.context.saved, self.stack.peers());
+        let (address, holder) = {
+            let leases = self.leases.lock();
+            let address = address.or_else(|| saved.read(|stored| leases.granted(stored, device)));
+            (address, address.and_then(|address| leases.holder(address)))
+        };
+        // A modem that allocates may hand out an old peer's address, even to a stranger.
+        if let Some(ousted) = holder.filter(|&holder| holder != device) {
+            peers.left(ousted, Departure::Lost);
+            self.update(|leases, stored| leases.release(stored, ousted));
+        }
+        let Some((pan_id, address)) = saved.read(|stored| stored.pan_id).zip(address) else {
+            // Its data is dropped, since nobody knows its address, and its keepalive has it join again.
+            return peers.refused(device, Rejection::Full);
+        };
+        if self.stack.context.admission.allows(device)
+            || peers.standing(device) == Standing::AwaitingAdmission
+        {
+            self.update(|leases, stored| leases.confirm(stored, device, address));
+        }
+        if peers.joined(device, link_local(pan_id, address), None) {
+            let stack = self.stack.clone();
+            (self.neighbours).push(async move { stack.backend.forget_neighbour(address).await });
+        }
+    }
+
+    pub(super) fn address_left(&self, address: ShortAddress) {
+        let holder = self.leases.lock().holder(address);
+        if let Some(device) = holder {
+            self.stack.peers().left(device, Departure::Voluntary);
+        }
+    }
+
+    /// The member that sent a packet from `source`, if it is one.
+    pub(super) fn sender(&self, source: Ipv6Addr, link: LinkQuality) -> Option<Eui64> {
+        let (peers, address) = (self.stack.peers(), short_address(source));
+        let device = match address {
+            Some(address) => self.leases.lock().holder(address)?,
+            None => Eui64::from_ipv6(source),
+        };
+        if !peers.accepts(device, link) {
+            // Only this device can have been given the address, so the report of its join was lost.
+            let has_joined = self.host_allocates()
+                && peers.standing(device) == Standing::Unknown
+                && self.stack.context.admission.allows(device);
+            self.peer_joined(device, Some(address.filter(|_| has_joined)?));
+            peers.accepts(device, link).then_some(())?;
+        }
+        self.leases.lock().note_heard(device);
+        Some(device)
+    }
+}
+
+/// Addresses and keys.
+impl<B: Backend> Coordinator<B> {
+    /// Whether the host allocates addresses and holds the group keys. Otherwise the modem does.
     fn host_allocates(&self) -> bool {
-        self.has(Capabilities::REFUSE_BEFOREHAND)
+        self.stack.has(Capabilities::REFUSE_BEFOREHAND)
     }
 
     /// Changes the leases, which are then stored soon.
-    fn update<T>(&self, change: impl FnOnce(&mut Roster, &mut Stored) -> T) -> T {
-        let mut roster = self.roster.lock();
-        self.context
-            .saved
-            .update(|stored| change(&mut roster, stored))
-    }
-
-    pub(super) async fn start(&self, start: &Start) -> Result<Membership> {
-        self.context.require_coordinator("start a network")?;
-        let (config, listed) = (&self.context.config, self.context.admission.listed());
-        let all_have_keys = !listed.is_empty() && listed.iter().all(|peer| peer.psk.is_some());
-        if !(all_have_keys && config.admit == Admit::Listed) {
-            self.require_key()?;
-        }
-        listed.iter().try_for_each(|peer| self.check_key_of(peer))?;
-        let wanted = start.pan_id.or(config.pan_id).map(usable_pan_id);
-        match self.hub().state() {
-            State::Joined(running) if wanted.is_none_or(|id| id == running.pan_id) => {
-                return Ok(running);
-            }
-            _ => self.leave().await?,
-        }
-        self.enter(self.form(wanted, &listed)).await
-    }
-
-    async fn form(&self, wanted: Option<PanId>, listed: &[Peer]) -> Result<Membership> {
-        let saved = &self.context.saved;
-        let pan_id = match wanted.or(saved.read(|stored| stored.pan_id)) {
-            Some(pan_id) => usable_pan_id(pan_id),
-            None => self.unused_pan_id().await?,
-        };
-        let fresh = GroupKeys::new(Key::new(random()?), Key::new(random()?));
-        let keys = self.update(|roster, stored| {
-            if stored.pan_id.replace(pan_id) != Some(pan_id) || stored.group_keys.is_none() {
-                forget_members(roster, stored);
-            }
-            if self.host_allocates() {
-                listed
-                    .iter()
-                    .for_each(|peer| roster.lease(stored, peer.eui64));
-            }
-            stored.group_keys.get_or_insert(fresh).clone()
-        });
-        saved.flush().await?;
-        self.prepare().await?;
-        if self.backend.start(pan_id, &keys).await? == Started::WithNewKeys {
-            self.update(forget_members);
-        }
-        Ok(membership(pan_id, ShortAddress::COORDINATOR))
-    }
-
-    async fn unused_pan_id(&self) -> Result<PanId> {
-        let nearby = self.discover(&Scan::default()).await?;
-        let is_free = |id: &PanId| id.0 != 0 && nearby.iter().all(|network| network.pan_id != *id);
-        unused_pan_id(|id| Some(usable_pan_id(id)).filter(is_free))
+    fn update<T>(&self, change: impl FnOnce(&mut Leases, &mut Stored) -> T) -> T {
+        let mut leases = self.leases.lock();
+        (self.stack.context.saved).update(|stored| change(&mut leases, stored))
     }
 
     fn check_key_of(&self, peer: &Peer) -> Result<()> {
         if peer.psk.is_some()
-            && peer.psk != self.profile.setup.psk
-            && !self.has(Capabilities::KEY_PER_PEER)
+            && peer.psk != self.stack.profile.setup.psk
+            && !self.stack.has(Capabilities::KEY_PER_PEER)
         {
             let error = Error::unsupported("hold a key for each peer: give it the network's psk");
             return Err(error.context(format_args!("peer {}", peer.eui64)));
@@ -93,237 +249,110 @@ impl<B: Backend> Node<B> {
         Ok(())
     }
 
-    fn key_of(&self, device: Eui64) -> Option<Key> {
-        let own = self
-            .context
-            .admission
-            .peer(device)
-            .and_then(|peer| peer.psk);
-        own.or_else(|| self.profile.setup.psk.clone())
-    }
-
-    /// A device that is to be removed or rekeyed. A modem that needs no key for that takes any.
-    fn member(&self, eui64: Eui64, address: ShortAddress) -> Member {
-        let psk = self.key_of(eui64).unwrap_or(Key::new([0; 16]));
-        Member {
+    fn grant_for(&self, eui64: Eui64) -> Option<Member> {
+        let psk = self.stack.peers().grant(eui64)?.psk?;
+        self.make_room();
+        let mut leases = self.leases.lock();
+        let address = (self.stack.context.saved).read(|stored| leases.address_for(stored, eui64));
+        if address.is_none() {
+            self.stack.peers().refused(eui64, Rejection::Full);
+        }
+        Some(Member {
             eui64,
-            address,
+            address: address?,
             psk,
+        })
+    }
+
+    /// Whether the device is neither listed, nor in the network, nor evicted and perhaps still there.
+    fn is_unheld(&self, device: Eui64) -> bool {
+        self.stack.context.admission.peer(device).is_none()
+            && matches!(
+                self.stack.peers().standing(device),
+                Standing::Left | Standing::Unknown
+            )
+    }
+
+    fn unheld_leases(&self) -> Vec<Eui64> {
+        let mut devices: Vec<_> =
+            (self.stack.context.saved).read(|stored| stored.leases.keys().copied().collect());
+        devices.retain(|&device| self.is_unheld(device));
+        devices
+    }
+
+    /// Frees the addresses of evicted devices too, which is safe once they lack the group key.
+    fn free_unheld_leases(&self) {
+        self.stack.peers().forget_evicted();
+        for device in self.unheld_leases() {
+            self.update(|leases, stored| leases.release(stored, device));
         }
     }
 
-    pub(super) async fn admit(&self, peer: Peer) -> Result<()> {
-        self.context.require_coordinator("admit devices")?;
-        self.check_key_of(&peer)?;
-        let device = peer.eui64;
-        if self.host_allocates()
-            && self
-                .context
-                .saved
-                .read(|stored| !stored.leases.contains_key(&device))
-        {
-            self.update(|roster, stored| roster.lease(stored, device));
-            self.roster.lock().has_unstored_lease = true;
-        }
-        self.context.admission.admit(peer).await
-    }
-
-    /// Hands out an address, once its lease is stored. Many calls of `admit` so share one write.
-    pub(super) async fn grant(&self, member: &Member) -> Result<()> {
-        let is_unstored = std::mem::take(&mut self.roster.lock().has_unstored_lease);
-        if is_unstored && let Err(error) = self.context.saved.flush().await {
-            self.roster.lock().has_unstored_lease = true;
-            return Err(error);
-        }
-        self.backend.answer(member.eui64, Some(member)).await
-    }
-
-    pub(super) async fn kick(&self, device: Eui64) -> Result<()> {
-        self.context.require_coordinator("kick devices")?;
-        let lease = self
-            .context
-            .saved
-            .read(|stored| stored.leases.get(&device).copied());
-        let member = lease
-            .filter(|lease| lease.joined)
-            .map(|lease| self.member(device, lease.address));
-        self.peer_left(device, Departure::Kicked);
-        let banned = self.context.admission.ban(device).await;
-        if let (Some(member), Ok(_)) = (member, self.hub().membership())
-            && let Err(error) = self.watch(self.backend.kick(&member).await)
-        {
-            tracing::warn!("{device} is banned, but may not have heard that: {error}");
-        }
-        banned
-    }
-
-    fn members(&self) -> Vec<(Eui64, ShortAddress)> {
-        let mut members: Vec<_> = self.context.saved.read(|stored| {
-            let joined = stored.leases.iter().filter(|(_, lease)| lease.joined);
-            joined
-                .map(|(&device, lease)| (device, lease.address))
-                .collect()
-        });
-        members.retain(|member| self.context.admission.allows(member.0));
-        members
-    }
-
-    pub(super) fn peers(&self) -> Result<Vec<PeerInfo>> {
-        self.context.require_coordinator("list peers")?;
-        self.hub().require_up()?;
-        let State::Joined(Membership { pan_id, .. }) = self.hub().state() else {
-            return Ok(Vec::new());
-        };
-        let describe = |(device, address)| {
-            let mut peer = PeerInfo::new(device, link_local(pan_id, address));
-            peer.link = self.roster.lock().link(device);
-            peer
-        };
-        Ok(self.members().into_iter().map(describe).collect())
-    }
-
-    pub(super) async fn rekey(&self) -> Result<Vec<Eui64>> {
-        if !self.has(Capabilities::REKEY) {
-            return Err(Error::unsupported("change the group key"));
-        }
-        self.context.require_coordinator("change the group key")?;
-        self.hub().membership()?;
-        let (saved, fresh) = (&self.context.saved, Key::new(random()?));
-        let begun = saved.commit(|stored| {
-            let keys = stored.group_keys.as_mut()?;
-            // Some devices may be using the key of an interrupted change, so that one is finished.
-            if !std::mem::replace(&mut keys.changing, true) {
-                keys.standby = fresh;
-            }
-            Some(keys.clone())
-        });
-        let mut keys = begun
-            .await?
-            .ok_or_else(|| Error::new(ErrorKind::Storage, "no group key is stored"))?;
-        let mut members: Vec<Member> = self
-            .members()
-            .into_iter()
-            .map(|(device, at)| self.member(device, at))
-            .collect();
-        let missed = self.backend.rekey(&keys, &members).await?;
-        std::mem::swap(&mut keys.active, &mut keys.standby);
-        (keys.slot, keys.changing) = (keys.slot.other(), false);
-        saved
-            .commit(|stored| stored.group_keys = Some(keys.clone()))
-            .await?;
-        members.retain(|member| !missed.contains(&member.eui64));
-        if let Err(error) = self.watch(self.backend.remove_old_key(&keys, &members).await) {
-            tracing::warn!("the new group key is in use, but the old one may remain: {error}");
-        }
-        Ok(missed)
-    }
-
-    pub(super) fn join_requested(&self, device: Eui64) {
-        let psk = self
-            .key_of(device)
-            .filter(|_| self.context.admission.allows(device));
-        let grant = psk.ok_or(Rejection::NotAdmitted).and_then(|psk| {
-            let mut roster = self.roster.lock();
-            let address = self
-                .context
-                .saved
-                .read(|stored| roster.address_for(stored, device));
-            let address = address.ok_or(Rejection::Full)?;
-            Ok(Member {
-                eui64: device,
-                address,
-                psk,
-            })
-        });
-        self.chores.push(grant.map_or_else(
-            |why| {
-                self.hub().emit(Event::JoinRefused(device, why));
-                Chore::Decline(device)
-            },
-            Chore::Grant,
-        ));
-    }
-
-    pub(super) fn peer_joined(&self, device: Eui64, address: Option<ShortAddress>) {
-        let (known, holder) = {
-            let roster = self.roster.lock();
-            let known = address.or_else(|| {
-                self.context
-                    .saved
-                    .read(|stored| roster.known_address(stored, device))
-            });
-            (known, known.and_then(|address| roster.holder(address)))
-        };
-        // A modem that allocates may hand out an old peer's address, even to a stranger.
-        if let Some(address) = known.filter(|_| holder.is_some_and(|holder| holder != device))
-            && let Some(ousted) = self.update(|roster, stored| roster.revoke(stored, address))
-        {
-            self.hub().emit(Event::PeerLeft(ousted, Departure::Lost));
-        }
-        let allowed = self.context.admission.allows(device);
-        let Some(address) = known.filter(|_| allowed) else {
-            let why = if allowed {
-                Rejection::Full
-            } else {
-                Rejection::NotAdmitted
-            };
-            self.hub().emit(Event::JoinRefused(device, why));
-            self.chores.push(Chore::Evict(
-                self.member(device, known.unwrap_or(ShortAddress::BROADCAST)),
-            ));
-            return;
-        };
-        self.update(|roster, stored| roster.joined(stored, device, address));
-        self.chores.push(Chore::ForgetNeighbour(address));
-        if let Some(pan_id) = self.context.saved.read(|stored| stored.pan_id) {
-            self.hub().emit(Event::PeerJoined(PeerInfo::new(
-                device,
-                link_local(pan_id, address),
-            )));
+    fn make_room(&self) {
+        if self.leases.lock().is_full() {
+            self.free_unheld_leases();
         }
     }
 
-    pub(super) fn peer_left(&self, device: Eui64, why: Departure) {
-        let is_known = self
-            .context
-            .saved
-            .read(|stored| stored.leases.contains_key(&device));
-        if is_known && self.update(|roster, stored| roster.left(stored, device)) {
-            self.hub().emit(Event::PeerLeft(device, why));
+    /// Carries out the device's eviction, if one is owed, ahead of any others.
+    async fn evict_now(&self, device: Eui64) {
+        if let Some(eviction) = self.stack.peers().take_eviction(Some(device)) {
+            evict(&self.stack, eviction).await;
         }
-    }
-
-    /// Whether a packet from `source` is from an admitted peer.
-    pub(super) fn accepts(&self, source: Ipv6Addr, link: LinkQuality) -> bool {
-        let holder = match short_address(source) {
-            Some(address) => self.roster.lock().holder(address),
-            None => Some(Eui64::from_ipv6(source)),
-        };
-        let Some(device) = holder.filter(|&device| self.context.admission.allows(device)) else {
-            return false;
-        };
-        match self
-            .context
-            .saved
-            .read(|stored| stored.leases.get(&device).copied())
-        {
-            Some(lease) if lease.joined => {}
-            // Only this device can have been given the address, so the news of its join was lost.
-            Some(lease) if self.host_allocates() && !self.roster.lock().has_departed(device) => {
-                self.peer_joined(device, Some(lease.address));
-            }
-            _ => return false,
-        }
-        self.roster.lock().heard(device, link);
-        true
     }
 }
 
-/// The network is a new one, so no device is in it yet.
-fn forget_members(roster: &mut Roster, stored: &mut Stored) {
-    stored
-        .leases
-        .values_mut()
-        .for_each(|lease| lease.joined = false);
-    *roster = Roster::new(stored);
+impl<B> Coordinator<B> {
+    /// The peers outlast this driver, and their evictions are for the next one.
+    pub(super) fn stop(&self) {
+        self.evictions.abort();
+    }
+}
+
+impl<B> Drop for Coordinator<B> {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+/// A device that is to be removed or rekeyed. A modem that needs no key for that takes any.
+fn member(stack: &Stack<impl Backend>, eui64: Eui64, address: Ipv6Addr) -> Member {
+    Member {
+        eui64,
+        address: short_address(address).unwrap_or(ShortAddress::BROADCAST),
+        psk: stack
+            .peers()
+            .keys_of(eui64)
+            .psk
+            .unwrap_or(Key::new([0; 16])),
+    }
+}
+
+/// Hands out an address, once its lease is stored. Many calls of `admit` so share one write.
+async fn grant(
+    stack: Arc<Stack<impl Backend>>,
+    leases: Arc<Mutex<Leases>>,
+    member: Member,
+) -> Result<()> {
+    let is_unstored = std::mem::take(&mut leases.lock().has_unstored_lease);
+    if is_unstored && let Err(error) = stack.context.saved.flush().await {
+        leases.lock().has_unstored_lease = true;
+        return Err(error);
+    }
+    stack.backend.answer(member.eui64, Some(&member)).await
+}
+
+async fn evict(stack: &Stack<impl Backend>, eviction: Eviction) {
+    let member = member(stack, eviction.eui64, eviction.address);
+    let outcome = stack.report_reset(stack.backend.kick(&member).await);
+    stack.peers().evicted(eviction, outcome);
+}
+
+async fn evict_as_owed(stack: Arc<Stack<impl Backend>>) {
+    loop {
+        stack.peers().wait_for_eviction().await;
+        if let Some(eviction) = stack.peers().take_eviction(None) {
+            evict(&stack, eviction).await;
+        }
+    }
 }

@@ -3,11 +3,13 @@
 //! Receivers drop a frame whose counter has fallen, and only they are told. So a bound above
 //! each is stored before it can be reached, and a modem that may have restarted goes on from there.
 
+use std::sync::Arc;
+
 use meshmodem_core::driver::optional;
 use meshmodem_core::{Error, ErrorKind, Result};
 
 use super::Backend;
-use super::node::Node;
+use super::stack::Stack;
 use crate::attributes::{ADP_BROADCAST_SEQ_NUMBER, ADP_LOAD_SEQ_NUMBER, MAC_FRAME_COUNTER};
 
 /// How far ahead the frame counter's bound is stored; it is renewed at half of that. Half is over
@@ -26,17 +28,27 @@ struct Counts {
     broadcast: Option<u8>,
 }
 
-/// The least that the live frame counter can be, unless the modem has restarted.
-#[derive(Debug, Default)]
-pub(super) struct Floor(tokio::sync::Mutex<u32>);
+#[derive(Debug)]
+pub(super) struct FrameCounters<B> {
+    stack: Arc<Stack<B>>,
+    /// The least that the live frame counter can be, unless the modem has restarted.
+    minimum: tokio::sync::Mutex<u32>,
+}
 
-impl<B: Backend> Node<B> {
-    /// Before a restart: the modem may have counted on while no host was there.
-    pub(super) async fn rescue_counters(&self) -> Result<()> {
-        if !self.profile.keeps_counters {
+impl<B: Backend> FrameCounters<B> {
+    pub(super) fn new(stack: Arc<Stack<B>>) -> Self {
+        Self {
+            stack,
+            minimum: Default::default(),
+        }
+    }
+
+    /// The modem may have counted on while no host was there, and a restart would lose that.
+    pub(super) async fn save_before_restart(&self) -> Result<()> {
+        if !self.stack.profile.keeps_counters {
             return Ok(());
         }
-        let mut floor = self.floor.0.lock().await;
+        let mut minimum = self.minimum.lock().await;
         match self.live_counts().await {
             Ok(live) if live.frame > 0 => self.stay_ahead_of(live).await?,
             Err(error) if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::LinkDown) => {
@@ -45,18 +57,20 @@ impl<B: Backend> Node<B> {
             // A modem that is not set up has no counters.
             Ok(_) | Err(_) => {}
         }
-        *floor = self.bounds().frame;
+        *minimum = self.bounds().frame;
         Ok(())
     }
 
-    /// Before entering a network.
-    pub(super) async fn restore_counters(&self) -> Result<()> {
-        if !self.profile.keeps_counters {
+    /// Puts the counters above all that were used, before the modem enters a network. One whose
+    /// network is still running has counted on by itself, if it is near its bound.
+    pub(super) async fn restore(&self, is_running: bool) -> Result<()> {
+        if !self.stack.profile.keeps_counters {
             return Ok(());
         }
-        let mut floor = self.floor.0.lock().await;
+        let mut minimum = self.minimum.lock().await;
         let (live, bounds) = (self.live_counts().await?, self.bounds());
-        let next = match live.frame < *floor {
+        let has_counted_on = is_running && live.frame.saturating_add(FRAME_WINDOW) >= bounds.frame;
+        let next = match live.frame < *minimum && !has_counted_on {
             true => Counts {
                 frame: bounds.frame,
                 sequence: live.sequence.map(|live| bounds.sequence.unwrap_or(live)),
@@ -68,37 +82,40 @@ impl<B: Backend> Node<B> {
         if next.frame != live.frame {
             // The frame counter goes last, since it is what tells whether this has been done.
             if let Some(sequence) = next.sequence {
-                self.write(ADP_LOAD_SEQ_NUMBER, sequence).await?;
+                self.stack.write(ADP_LOAD_SEQ_NUMBER, sequence).await?;
             }
             if let Some(broadcast) = next.broadcast {
-                self.write(ADP_BROADCAST_SEQ_NUMBER, broadcast).await?;
+                self.stack
+                    .write(ADP_BROADCAST_SEQ_NUMBER, broadcast)
+                    .await?;
             }
-            self.write(MAC_FRAME_COUNTER, next.frame).await?;
+            self.stack.write(MAC_FRAME_COUNTER, next.frame).await?;
         }
-        *floor = next.frame;
+        *minimum = next.frame;
         Ok(())
     }
 
-    /// While in a network.
-    pub(super) async fn follow_counters(&self) -> Result<()> {
-        if !self.profile.keeps_counters {
+    /// Keeps the stored bounds ahead of a modem that is in a network.
+    pub(super) async fn follow(&self) -> Result<()> {
+        if !self.stack.profile.keeps_counters {
             return Ok(());
         }
-        let _in_turn = self.floor.0.lock().await;
+        let _in_turn = self.minimum.lock().await;
         self.stay_ahead_of(self.live_counts().await?).await
     }
 
     async fn live_counts(&self) -> Result<Counts> {
-        let frame = self.read(MAC_FRAME_COUNTER).await?;
+        let frame = self.stack.read(MAC_FRAME_COUNTER).await?;
         Ok(Counts {
             frame,
-            sequence: optional(self.read(ADP_LOAD_SEQ_NUMBER).await)?,
-            broadcast: optional(self.read(ADP_BROADCAST_SEQ_NUMBER).await)?,
+            sequence: optional(self.stack.read(ADP_LOAD_SEQ_NUMBER).await)?,
+            broadcast: optional(self.stack.read(ADP_BROADCAST_SEQ_NUMBER).await)?,
         })
     }
 
+    /// Values above every one that has been used. After a reset, counting starts here.
     fn bounds(&self) -> Counts {
-        self.context.saved.read(|stored| Counts {
+        self.stack.context.saved.read(|stored| Counts {
             frame: stored.frame_counter.unwrap_or(0),
             sequence: stored.load_sequence,
             broadcast: stored.broadcast_sequence,
@@ -128,9 +145,9 @@ impl<B: Backend> Node<B> {
         });
         if frame.is_none() && sequence.is_none() && broadcast.is_none() {
             // An earlier write of these bounds may have failed.
-            return self.context.saved.retry().await;
+            return self.stack.context.saved.retry().await;
         }
-        let stored = self.context.saved.commit(|stored| {
+        let stored = self.stack.context.saved.commit(|stored| {
             stored.frame_counter = frame.or(stored.frame_counter);
             stored.load_sequence = sequence
                 .map(|live| live.wrapping_add(SEQUENCE_WINDOW))

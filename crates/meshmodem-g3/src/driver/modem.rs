@@ -10,11 +10,10 @@ use meshmodem_core::{
     Hop, Info, Membership, MeshModem, Network, Peer, PeerInfo, Ping, Pong, RawSocket, Result, Scan,
     Start, State, UdpSocket, Value, async_trait,
 };
-use parking_lot::Mutex;
 
-use super::chores::Chores;
+use super::coordinator::Coordinator;
 use super::node::Node;
-use super::roster::Roster;
+use super::stack::Stack;
 use super::{Backend, Inbox, Profile, Restart};
 use crate::address::{link_local, short_address, usable_pan_id};
 use crate::attributes::ADP_GROUP_TABLE;
@@ -35,30 +34,18 @@ pub async fn open<B: Backend>(
     info.capabilities
         .set(Capabilities::MULTICAST_GROUPS, has_groups);
 
-    let node = Arc::new_cyclic(|node| Node {
-        backend,
-        profile,
-        turn: Default::default(),
-        floor: Default::default(),
-        roster: Mutex::new(context.saved.read(Roster::new)),
-        chores: Chores::new(node),
-        data: Default::default(),
-        agents: Default::default(),
-        shows_membership: Default::default(),
-        context,
-    });
+    let node = Arc::new(Node::new(Stack::new(backend, profile, context.clone())));
+    let (stack, hub) = (&node.stack, node.stack.hub());
     let inbox = Inbox {
         node: Arc::<Node<B>>::downgrade(&node),
-        hub: node.hub().clone(),
+        context,
     };
     let ready = node.initialize(Restart::IfNeeded).await.and_then(|()| {
-        node.hub().attach(&node, &node.profile.info);
-        node.backend
-            .observe(inbox)
-            .inspect_err(|error| node.hub().down(error.clone()))
+        hub.attach(&node.data, &stack.profile.info);
+        (stack.backend.observe(inbox)).inspect_err(|error| hub.down(error.clone()))
     });
     if let Err(error) = ready {
-        node.backend.close().await;
+        stack.backend.close().await;
         return Err(error);
     }
     Ok(Arc::new(Modem(node)))
@@ -68,32 +55,39 @@ pub async fn open<B: Backend>(
 struct Modem<B>(Arc<Node<B>>);
 
 impl<B: Backend> Modem<B> {
+    fn stack(&self) -> &Stack<B> {
+        &self.0.stack
+    }
+
     /// Runs a procedure in its turn and to its end.
     async fn procedure<T, F>(&self, run: impl FnOnce(Arc<Node<B>>) -> F) -> Result<T>
     where
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        self.0.turn.run(self.0.hub(), run(self.0.clone())).await
+        self.stack()
+            .turn
+            .run(self.stack().hub(), run(self.0.clone()))
+            .await
     }
 }
 
 #[async_trait]
 impl<B: Backend> MeshModem for Modem<B> {
     fn info(&self) -> Info {
-        self.0.profile.info.clone()
+        self.stack().profile.info.clone()
     }
 
     fn state(&self) -> State {
-        self.0.hub().state()
+        self.stack().hub().state()
     }
 
     fn events(&self) -> Events {
-        self.0.hub().events()
+        self.stack().hub().events()
     }
 
     fn counters(&self) -> Counters {
-        self.0.hub().tally().read()
+        self.stack().hub().tally().read()
     }
 
     async fn discover(&self, scan: Scan) -> Result<Vec<Network>> {
@@ -113,8 +107,8 @@ impl<B: Backend> MeshModem for Modem<B> {
     }
 
     async fn connect(&self) -> Result<Membership> {
-        if !self.0.profile.setup.coordinator {
-            self.0.require_key()?;
+        if !self.stack().profile.setup.coordinator {
+            self.stack().require_key()?;
         }
         driver::connect(self).await
     }
@@ -125,90 +119,99 @@ impl<B: Backend> MeshModem for Modem<B> {
     }
 
     async fn bind(&self, port: u16) -> Result<UdpSocket> {
-        self.0.hub().bind(port).await
+        self.stack().hub().bind(port).await
     }
 
     async fn ping(&self, ping: Ping) -> Result<Pong> {
-        self.0.ping(&ping).await
+        self.0.data.ping(&ping).await
     }
 
     fn attributes(&self) -> Arc<[Attribute]> {
-        self.0.profile.catalogue.attributes()
+        self.stack().profile.catalogue.attributes()
     }
 
     async fn get(&self, attribute: AttributeRef) -> Result<Value> {
-        self.0.hub().require_up()?;
-        self.0.watch(
-            self.0
+        self.stack().hub().require_up()?;
+        self.stack().report_reset(
+            self.stack()
                 .profile
                 .catalogue
-                .get(&self.0.backend, attribute)
+                .get(&self.stack().backend, attribute)
                 .await,
         )
     }
 
     async fn set(&self, attribute: AttributeRef, value: Value) -> Result<()> {
-        self.0.hub().require_up()?;
-        self.0.watch(
-            self.0
+        self.stack().hub().require_up()?;
+        self.stack().report_reset(
+            self.stack()
                 .profile
                 .catalogue
-                .set(&self.0.backend, attribute, value)
+                .set(&self.stack().backend, attribute, value)
                 .await,
         )
     }
 
     async fn admit(&self, peer: Peer) -> Result<()> {
-        self.0.admit(peer).await
+        let node = self.0.clone();
+        detach(async move { node.coordinator("admit devices")?.admit(peer).await }).await
     }
 
     async fn kick(&self, peer: Eui64) -> Result<()> {
         let node = self.0.clone();
-        detach(async move { node.kick(peer).await }).await
+        detach(async move { node.coordinator("kick devices")?.kick(peer).await }).await
     }
 
     async fn peers(&self) -> Result<Vec<PeerInfo>> {
-        self.0.peers()
+        self.0.coordinator("list peers")?;
+        self.stack().hub().require_up()?;
+        Ok(self.stack().peers().list())
     }
 
     async fn reset(&self) -> Result<()> {
-        self.procedure(|node| async move { node.start_over(Departure::Voluntary).await })
+        self.procedure(|node| async move { node.restart(Departure::Voluntary).await })
             .await
     }
 
     async fn close(&self) -> Result<()> {
-        let node = &self.0;
-        node.context
-            .close_driver(&node.turn, node.backend.close())
+        let stack = &self.0.stack;
+        self.0.coordinator.iter().for_each(Coordinator::stop);
+        (stack.context)
+            .close_driver(&stack.turn, stack.backend.close())
             .await
     }
 
     async fn check(&self) -> Result<()> {
-        self.0.hub().require_up()?;
-        self.0.watch(self.0.check().await)
+        self.stack().hub().require_up()?;
+        self.stack().report_reset(self.0.check().await)
     }
 
     async fn statistics(&self) -> Result<Vec<(String, u64)>> {
-        self.0.hub().require_up()?;
-        match self.0.watch(self.0.backend.statistics().await)? {
+        self.stack().hub().require_up()?;
+        match self
+            .stack()
+            .report_reset(self.stack().backend.statistics().await)?
+        {
             Some(counts) => Ok(counts),
             None => driver::statistics_from_attributes(self).await,
         }
     }
 
     async fn bind_raw(&self) -> Result<RawSocket> {
-        self.0.hub().bind_raw()
+        self.stack().hub().bind_raw()
     }
 
     async fn discover_path(&self, to: Ipv6Addr) -> Result<Vec<Hop>> {
-        let pan_id = self.0.hub().membership()?.pan_id;
+        let pan_id = self.stack().hub().membership()?.pan_id;
         let to = short_address(to).ok_or_else(|| {
             Error::new(
                 ErrorKind::InvalidArgument,
                 format!("{to} is not the address of a G3 node"),
             )
         })?;
-        let path = self.0.watch(self.0.backend.discover_path(to).await)?;
+        let path = self
+            .stack()
+            .report_reset(self.stack().backend.discover_path(to).await)?;
         Ok(path
             .into_iter()
             .map(|(address, cost)| Hop::new(link_local(pan_id, address), cost))
@@ -216,11 +219,16 @@ impl<B: Backend> MeshModem for Modem<B> {
     }
 
     async fn rekey(&self) -> Result<Vec<Eui64>> {
-        self.procedure(|node| async move { node.rekey().await })
-            .await
+        if !self.stack().has(Capabilities::REKEY) {
+            return Err(Error::unsupported("change the group key"));
+        }
+        self.procedure(
+            |node| async move { node.coordinator("change the group key")?.rekey().await },
+        )
+        .await
     }
 
     fn any_client(&self) -> Option<Arc<dyn Any + Send + Sync>> {
-        Some(self.0.backend.client())
+        Some(self.stack().backend.client())
     }
 }

@@ -177,6 +177,10 @@ impl Backend for G3 {
         self.watched(request).await.map(drop)
     }
 
+    async fn running_network(&self) -> Result<Option<PanId>> {
+        Ok(self.state().running)
+    }
+
     /// No message gives the modem a group key, so its network lasts only as long as it runs.
     async fn start(&self, pan_id: PanId, _: &GroupKeys) -> Result<Started> {
         self.start_or_resume(pan_id).await

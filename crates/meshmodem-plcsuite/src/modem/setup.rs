@@ -2,7 +2,6 @@
 
 use meshmodem_core::driver::Context;
 use meshmodem_core::{Error, ErrorKind, Eui64, PanId, Result, ShortAddress};
-use meshmodem_g3::address::usable_pan_id;
 use meshmodem_g3::driver::Restart;
 use meshmodem_wire::{Protocol, from_bytes};
 
@@ -131,7 +130,7 @@ impl G3 {
         Ok(())
     }
 
-    /// Whether the modem shows no network, or runs the one that this coordinator wants.
+    /// Whether the modem shows no network, or runs one as a coordinator in the right band.
     ///
     /// One that is in a network without showing it refuses to enter another, and is restarted then.
     async fn may_stay(&self) -> Result<bool> {
@@ -146,16 +145,13 @@ impl G3 {
             return Ok(true);
         }
         let dialect = self.client.dialect();
-        let stored = self.context.saved.read(|stored| stored.pan_id);
-        // Only the state file tells who has which address in that network.
-        let is_ours = self.setup.coordinator
+        let may_run_on = self.setup.coordinator
             && address == Some(ShortAddress::COORDINATOR)
-            && pan_id.is_some_and(|running| stored.map(usable_pan_id) == Some(running))
             && !self
                 .phy
                 .differs_from(&Current::read(&self.client).await?, dialect);
-        self.tracker.state.lock().running = pan_id.filter(|_| is_ours);
-        Ok(is_ours)
+        self.tracker.state.lock().running = pan_id.filter(|_| may_run_on);
+        Ok(may_run_on)
     }
 
     /// Sets what a restart loses.

@@ -4,7 +4,8 @@ use std::sync::LazyLock;
 
 use meshmodem_g3::attributes::*;
 use meshmodem_usi::wire::attributes::{
-    self, ADP_BLACKLIST_TABLE_COUNT, MAC_ENABLE_SNIFFER, MAC_SECURITY_RESET, is_serialised,
+    self, ADP_BLACKLIST_TABLE_COUNT, MAC_ENABLE_SNIFFER, MAC_PHY_PARAM, MAC_SECURITY_RESET,
+    is_serialised,
 };
 use meshmodem_usi::wire::{AttributeId, Reading, Status, Wire};
 use meshmodem_wire::Protocol;
@@ -137,6 +138,11 @@ impl Usi {
                 ADP_BLACKLIST_TABLE_COUNT => {
                     bytes = cx.station(0).blacklisted().to_be_bytes().into();
                     2
+                },
+                // The ids of the physical layer's parameters start at 0x100.
+                MAC_PHY_PARAM if index < 0x100 => {
+                    bytes.clear();
+                    1
                 },
                 MAC_NEIGHBOUR_TABLE | MAC_NEIGHBOUR_TABLE_BY_SHORT_ADDR => 18,
                 _ => bytes.len().try_into().unwrap_or(u8::MAX)

@@ -42,6 +42,17 @@ impl Registers for Client {
         };
         match value {
             Reading::Present(bytes) => Ok(Some(bytes)),
+            // The index of macPhyParam names a parameter, and only known ones are serialised.
+            Reading::Missing(_)
+                if CATALOGUE
+                    .find(&AttributeRef::raw(register.layer, register.id))
+                    .is_some_and(|each| each.keyed) =>
+            {
+                Err(Error::new(
+                    ErrorKind::InvalidArgument,
+                    "there is no such entry",
+                ))
+            }
             Reading::Missing(_) => Err(Error::new(
                 ErrorKind::Unsupported,
                 "the firmware sent this attribute's length without its value",

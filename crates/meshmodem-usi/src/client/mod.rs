@@ -1,8 +1,8 @@
 //! The ADP, LBP and MAC protocols as typed calls.
 
 mod attributes;
-mod bootstrap;
 mod buffer;
+mod rekey;
 mod routes;
 mod rules;
 mod scan;
@@ -58,8 +58,6 @@ pub struct Client {
     next_handle: AtomicU8,
     /// Held during a path discovery.
     tracing: Mutex<()>,
-    /// Held while the PSK is one device's own, and during rekeying.
-    bootstrapping: Mutex<()>,
 }
 
 impl Client {
@@ -78,7 +76,6 @@ impl Client {
             buffer,
             next_handle: AtomicU8::new(0),
             tracing: Mutex::default(),
-            bootstrapping: Mutex::default(),
         })
     }
 

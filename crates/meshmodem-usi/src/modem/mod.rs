@@ -14,11 +14,11 @@ use meshmodem_core::{
     Result, ShortAddress, Value,
 };
 use meshmodem_g3::attributes::{
-    ADP_BLACKLIST_TABLE, ADP_METRIC_TYPE, ADP_SOFT_VERSION, MAC_EXTENDED_ADDRESS,
+    ADP_BLACKLIST_TABLE, ADP_METRIC_TYPE, ADP_SOFT_VERSION, EAP_PSK, MAC_EXTENDED_ADDRESS,
 };
 use meshmodem_g3::driver::{Backend, Inbox, Member, Profile, Restart, Setup, Started};
 use meshmodem_wire::Protocol;
-use tokio::sync::RwLock;
+use tokio::sync::{Mutex, OwnedMutexGuard, RwLock};
 
 use self::indications::Observer;
 use self::joins::Joins;
@@ -26,7 +26,8 @@ use crate::client::CATALOGUE;
 use crate::wire::attributes::ADP_BLACKLIST_TABLE_COUNT;
 use crate::wire::{
     AdpJoinRequest, AdpLeaveRequest, AdpNetworkStartRequest, AdpPathDiscoveryRequest,
-    LbpAssignAddressRequest, LbpKickRequest, Media, Message, MetricType, Wire,
+    LbpAssignAddressRequest, LbpKickRequest, LbpRekeyPhaseRequest, Media, Message, MetricType,
+    Wire,
 };
 use crate::{Client, SerialBuffer};
 
@@ -44,6 +45,8 @@ struct Modem {
     /// Written during a scan and read by whatever transmits, since the modem is deaf while it scans.
     scanning: RwLock<()>,
     joins: Arc<Joins>,
+    /// Held while the modem's PSK is one device's own, and during rekeying.
+    granting: Arc<Mutex<()>>,
 }
 
 /// Makes a `MeshModem` of the client, or closes it.
@@ -72,6 +75,7 @@ pub(crate) async fn open(
         restarts: RwLock::default(),
         scanning: RwLock::default(),
         joins: Arc::default(),
+        granting: Arc::default(),
     };
     let mut profile = Profile::new(info, CATALOGUE.clone(), setup);
     profile.discovers_before_sending = true;
@@ -203,9 +207,20 @@ impl Backend for Modem {
         self.client.request(AdpLeaveRequest).await.map(drop)
     }
 
+    async fn running_network(&self) -> Result<Option<PanId>> {
+        self.running().await
+    }
+
     async fn start(&self, pan_id: PanId, keys: &GroupKeys) -> Result<Started> {
         self.install(keys).await?;
         self.set_context(pan_id).await?;
+        if self.running().await? == Some(pan_id) {
+            // An earlier host may have died while rekeying.
+            self.client
+                .post(LbpRekeyPhaseRequest { start: false })
+                .await?;
+            return Ok(Started::WithKnownKeys);
+        }
         self.when_free(|| self.client.request(AdpNetworkStartRequest { pan_id }))
             .await?;
         Ok(Started::WithKnownKeys)
@@ -226,14 +241,14 @@ impl Backend for Modem {
             short_address,
         };
         let answer = async {
-            match grant.map(|member| member.psk.clone()) {
-                Some(psk) => {
-                    self.client
-                        .grant(request, psk, || self.joins.note_grant(eui64))
-                        .await
-                }
-                None => self.client.post(request).await,
-            }
+            let Some(member) = grant else {
+                return self.client.post(request).await;
+            };
+            // The firmware takes a copy of the PSK for this join.
+            let _turn = self.granting.lock().await;
+            self.client.write(EAP_PSK, member.psk.clone()).await?;
+            self.joins.note_grant(eui64);
+            self.client.post(request).await
         };
         self.in_network(answer).await
     }
@@ -272,6 +287,13 @@ impl Backend for Modem {
         self.in_network(self.client.post(request)).await
     }
 
+    /// A device that is granted a join during the rekeying phase gets no address.
+    async fn hold_joins(&self) -> Option<OwnedMutexGuard<()>> {
+        let turn = self.granting.clone().lock_owned().await;
+        self.joins.settle().await;
+        Some(turn)
+    }
+
     async fn rekey(&self, keys: &GroupKeys, members: &[Member]) -> Result<Vec<Eui64>> {
         let devices: Vec<_> = members
             .iter()
@@ -280,9 +302,7 @@ impl Backend for Modem {
         // An interrupted change may have moved the modem on to the other slot.
         self.activate(keys).await?;
         let key = keys.standby.clone();
-        (self.client)
-            .rekey_devices(key, &devices, self.joins.settle(), |_, _| {})
-            .await
+        (self.client).rekey_devices(key, &devices, |_, _| {}).await
     }
 
     async fn discover_path(&self, to: ShortAddress) -> Result<Vec<(ShortAddress, Option<u8>)>> {

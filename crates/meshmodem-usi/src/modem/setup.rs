@@ -5,8 +5,8 @@ use meshmodem_core::driver::{GroupKeys, optional, random};
 use meshmodem_core::{Error, ErrorKind, Key, PanId, Result, ShortAddress, Value};
 use meshmodem_g3::attributes::{
     ADP_ACTIVE_KEY_INDEX, ADP_CONTEXT_INFORMATION_TABLE, ADP_DEFAULT_COORD_ROUTE_ENABLED,
-    ADP_MAX_HOPS, ADP_MAX_JOIN_WAIT_TIME, EAP_GMK, EAP_PSK, MAC_EXTENDED_ADDRESS, MAC_PAN_ID,
-    MAC_SHORT_ADDRESS,
+    ADP_MAX_HOPS, ADP_MAX_JOIN_WAIT_TIME, EAP_GMK, EAP_PSK, MAC_EXTENDED_ADDRESS, MAC_KEY_TABLE,
+    MAC_PAN_ID, MAC_SHORT_ADDRESS,
 };
 use meshmodem_g3::driver::{Restart, Setup};
 
@@ -87,8 +87,13 @@ impl Modem {
         self.personalise().await
     }
 
-    /// Takes over a stack that is idle in the right band. One in the other role refuses the keys.
+    /// Takes over a stack in the right band that is idle, or runs a network as this coordinator.
+    /// An idle one in the other role refuses the keys.
     async fn reuse(&self) -> Result<bool> {
+        if self.running().await?.is_some() {
+            return Ok(self.client.read(MAC_EXTENDED_ADDRESS).await? == self.eui64
+                && self.is_in_band().await?);
+        }
         let is_fit = self.client.read(MAC_PAN_ID).await? == PanId::BROADCAST
             && !self.has_address().await?
             && self.is_in_band().await?;
@@ -96,6 +101,16 @@ impl Modem {
             self.personalise().await?;
         }
         Ok(is_fit)
+    }
+
+    /// The network that the modem runs, if it is to be a coordinator.
+    pub(super) async fn running(&self) -> Result<Option<PanId>> {
+        if !self.setup.coordinator
+            || self.client.read(MAC_SHORT_ADDRESS).await? != ShortAddress::COORDINATOR
+        {
+            return Ok(None);
+        }
+        Ok(Some(self.client.read(MAC_PAN_ID).await?).filter(|id| *id != PanId::BROADCAST))
     }
 
     pub(super) async fn has_address(&self) -> Result<bool> {
@@ -158,7 +173,8 @@ impl Modem {
         self.client
             .write(LBP_REKEY_GMK, keys.standby.clone())
             .await?;
-        let standby = EAP_GMK.at(keys.slot.other().index().into());
+        // Writing eapGMK would make the standby key the active one for a moment.
+        let standby = MAC_KEY_TABLE.at(keys.slot.other().index().into());
         self.client.write(standby, keys.standby.clone()).await?;
         self.activate(keys).await
     }

@@ -1,143 +1,93 @@
-//! Getting back into the network that the application asked for.
+//! Getting back into the network that the modem was in.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
-use meshmodem_core::driver::join_best;
+use meshmodem_core::driver::is_retryable_join;
 use meshmodem_core::{
-    Departure, Effort, ErrorKind, Event, Membership, MeshModem, Network, Result, Role, Start, State,
+    Departure, Effort, Error, ErrorKind, Event, Membership, MeshModem, Network, PanId, Result,
+    Role, Scan, Start, State,
 };
+use tokio::time::{Instant, sleep};
 
-use super::Supervisor;
 use super::backoff::Backoff;
+use super::driver_slot::DriverSlot;
 
-/// How the application got into its network.
+/// For how long another network that has refused us is not asked again.
+const NEIGHBOUR_PAUSE: Duration = Duration::from_secs(600);
+
+/// The membership that was last achieved.
 #[derive(Clone, Debug)]
-pub(super) enum Plan {
-    Connect,
-    Join(Network),
-    Start(Start),
-}
-
-/// What the application wants.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Wish {
-    pub(super) plan: Option<Plan>,
-    /// The modem has been in the network. Until then, failures are the application's to retry.
-    pub(super) fulfilled: bool,
-    /// How many calls that change the membership are under way. Recovery stands back for them.
-    pub(super) busy: usize,
-}
-
-/// Keeps recovery from rejoining for as long as it exists.
-pub(super) struct Pause<'a>(&'a Supervisor);
-
-impl Drop for Pause<'_> {
-    fn drop(&mut self) {
-        self.0.wish.send_modify(|wish| wish.busy -= 1);
-    }
+pub(super) struct DesiredNetwork {
+    pub(super) membership: Membership,
+    /// The network that the application named in `join`. No other will do then.
+    pub(super) chosen: Option<Network>,
 }
 
 /// How far rejoining has escalated. It outlasts drivers, so a reset does not hasten retries.
 #[derive(Debug)]
-pub(super) struct Ladder {
+pub(super) struct Rejoiner {
     failures: u32,
-    refused: bool,
+    /// Our own network has refused the last attempt.
+    was_refused: bool,
+    /// When each other network last refused us.
+    refusing_neighbours: HashMap<PanId, Instant>,
     pause: Backoff,
     /// Meters lock out a key that is tried too often, and a kicked device is not wanted.
     long_pause: Backoff,
 }
 
-impl Ladder {
+impl Rejoiner {
     pub(super) fn new(seed: u64) -> Self {
         Self {
             failures: 0,
-            refused: false,
+            was_refused: false,
+            refusing_neighbours: HashMap::new(),
             pause: Backoff::new(Duration::from_millis(500), Duration::from_secs(60), seed),
             long_pause: Backoff::new(Duration::from_secs(120), Duration::from_secs(1800), seed),
         }
     }
-}
 
-impl Supervisor {
-    pub(super) fn pause(&self) -> Pause<'_> {
-        self.wish.send_modify(|wish| wish.busy += 1);
-        Pause(self)
+    pub(super) fn note_success(&mut self) {
+        (self.failures, self.was_refused) = (0, false);
     }
 
-    /// Runs a join or start between two replays: a modem takes some settings only before it, and
-    /// leaving an earlier network may clear them.
-    pub(super) async fn enter(
-        &self,
-        modem: &dyn MeshModem,
-        attempt: impl Future<Output = Result<Membership>>,
-    ) -> Result<Membership> {
-        if !matches!(self.hub().state(), State::Joined(_)) {
-            self.settings.replay(modem).await?;
-        }
-        let membership = attempt.await?;
-        if let Err(error) = self.settings.replay(modem).await {
-            tracing::warn!("settings may be missing after the join: {error}");
-        }
-        Ok(membership)
-    }
-
-    /// Never returns.
-    pub(super) async fn stay_joined(&self, ladder: &mut Ladder) {
-        let mut wishes = self.wish.subscribe();
-        loop {
-            let wish = wishes.borrow_and_update().clone();
-            tokio::select! {
-                biased;
-                _ = wishes.changed() => {}
-                () = self.follow(wish, ladder) => {}
-            }
-        }
-    }
-
-    async fn follow(&self, wish: Wish, ladder: &mut Ladder) {
-        let Some(plan) = wish.plan.filter(|_| wish.busy == 0) else {
-            return std::future::pending().await;
-        };
-        if !wish.fulfilled {
-            // A join whose caller was cancelled may still succeed.
-            self.hub()
-                .wait_for(|state| matches!(state, State::Joined(_)))
-                .await;
-            return self.wish.send_modify(|wish| wish.fulfilled = true);
-        }
-        if matches!(self.hub().state(), State::Joined(_)) {
-            (ladder.failures, ladder.refused) = (0, false);
-        }
-        self.hub().wait_for(|state| *state == State::Idle).await;
+    /// Pauses, and then makes one attempt unless the modem has joined or gone down meanwhile.
+    pub(super) async fn attempt(&mut self, slot: &DriverSlot, desired: &DesiredNetwork) {
+        let hub = slot.hub();
         // Being put out of a network, or failing to enter one, can restart the stack.
-        if (self.hub().departure().is_some() || ladder.failures > 0)
-            && let Err(error) = self.settings.replay(&*self.current()).await
+        if (hub.departure().is_some() || self.failures > 0)
+            && let Err(error) = slot.settings.replay(&*slot.current()).await
         {
             tracing::info!("settings are missing until the next attempt to join: {error}");
         }
-        let was_kicked = ladder.failures == 0 && self.hub().departure() == Some(Departure::Kicked);
-        let pause = if ladder.refused || was_kicked {
-            &mut ladder.long_pause
+        let is_unwanted =
+            self.was_refused || (self.failures == 0 && hub.departure() == Some(Departure::Kicked));
+        tokio::select! {
+            biased;
+            _ = hub.wait_for(|state| *state != State::Idle) => return,
+            () = sleep(self.backoff(is_unwanted).next()) => {}
+        }
+        let outcome = hub.explain(self.rejoin(slot, desired).await);
+        self.backoff(is_unwanted).note_attempt();
+        if let Err(error) = outcome {
+            self.failures = self.failures.wrapping_add(1);
+            self.was_refused = error.kind() == ErrorKind::AuthenticationFailed;
+            hub.emit(Event::RejoinFailed(error));
+        }
+    }
+
+    fn backoff(&mut self, is_unwanted: bool) -> &mut Backoff {
+        if is_unwanted {
+            &mut self.long_pause
         } else {
-            &mut ladder.pause
-        };
-        tokio::time::sleep(pause.next()).await;
-        let outcome = self.rejoin(&plan, ladder.failures).await;
-        pause.note_attempt();
-        if let Err(error) = self.hub().explain(outcome) {
-            ladder.failures = ladder.failures.wrapping_add(1);
-            ladder.refused = error.kind() == ErrorKind::AuthenticationFailed;
-            self.hub().emit(Event::RejoinFailed(error));
+            &mut self.pause
         }
     }
 
     /// Twice by what is remembered, then by scans, then after a reset, and so round again.
-    async fn rejoin(&self, plan: &Plan, failures: u32) -> Result<Membership> {
-        let modem = self.serving().await?;
-        if let State::Joined(membership) = modem.state() {
-            return Ok(membership);
-        }
-        let step = failures % 5;
+    async fn rejoin(&mut self, slot: &DriverSlot, desired: &DesiredNetwork) -> Result<Membership> {
+        let (modem, step) = (slot.serving().await?, self.failures % 5);
         if step == 4 {
             modem.reset().await?;
         }
@@ -147,14 +97,63 @@ impl Supervisor {
             _ => Effort::Normal,
         };
         let attempt = async {
-            match (plan, modem.info()) {
-                (Plan::Start(start), _) => modem.start_network(start.clone()).await,
-                (Plan::Join(network), _) if effort == Effort::Quick => modem.join(network).await,
-                (Plan::Join(network), _) => join_best(&*modem, effort, Some(network.pan_id)).await,
-                (Plan::Connect, info) if info.role == Role::Coordinator => modem.connect().await,
-                (Plan::Connect, info) => join_best(&*modem, effort, info.pan_id).await,
+            match &desired.chosen {
+                _ if modem.info().role == Role::Coordinator => {
+                    let mut start = Start::with_pan_id(desired.membership.pan_id);
+                    start.channel = desired.membership.channel;
+                    modem.start_network(start).await
+                }
+                Some(network) if effort == Effort::Quick => modem.join(network).await,
+                _ => self.scan_and_join(&*modem, desired, effort).await,
             }
         };
-        self.enter(&*modem, attempt).await
+        slot.enter(&*modem, attempt).await
+    }
+
+    /// Tries our own network first. Once the quick attempts have failed, a device that was not told
+    /// which network to join tries the others too. The error is always about our own.
+    async fn scan_and_join(
+        &mut self,
+        modem: &dyn MeshModem,
+        desired: &DesiredNetwork,
+        effort: Effort,
+    ) -> Result<Membership> {
+        let pan_id = desired.membership.pan_id;
+        let may_move =
+            desired.chosen.is_none() && modem.info().pan_id.is_none() && effort != Effort::Quick;
+        self.refusing_neighbours
+            .retain(|_, at| at.elapsed() < NEIGHBOUR_PAUSE);
+        let mut found = modem.discover(Scan::new(effort)).await?;
+        found.retain(|each| {
+            each.pan_id == pan_id
+                || (may_move && !self.refusing_neighbours.contains_key(&each.pan_id))
+        });
+        found.sort_by_key(|each| each.pan_id != pan_id);
+
+        let mut failure = Error::new(
+            ErrorKind::NoNetwork,
+            format!("PAN {pan_id} was not found: check that its coordinator is running"),
+        );
+        for network in found {
+            let error = match modem.join(&network).await {
+                Ok(membership) => return Ok(membership),
+                Err(error) => error,
+            };
+            let is_refusal = error.kind() == ErrorKind::AuthenticationFailed;
+            if !is_refusal && !is_retryable_join(&error) {
+                return Err(error);
+            }
+            if network.pan_id == pan_id {
+                failure = error;
+            } else if is_refusal {
+                tracing::info!(
+                    "PAN {} does not let this device in: {error}",
+                    network.pan_id
+                );
+                self.refusing_neighbours
+                    .insert(network.pan_id, Instant::now());
+            }
+        }
+        Err(failure)
     }
 }

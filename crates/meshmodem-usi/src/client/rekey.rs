@@ -1,4 +1,4 @@
-//! A coordinator's procedures with keys: letting a device join, and moving to another group key.
+//! Moving a network to another group key.
 
 use std::time::Duration;
 
@@ -8,8 +8,7 @@ use meshmodem_g3::attributes::{ADP_ACTIVE_KEY_INDEX, EAP_PSK, MAC_KEY_TABLE};
 use super::Client;
 use crate::wire::attributes::LBP_REKEY_GMK;
 use crate::wire::{
-    LbpActivateNewKeyRequest, LbpAssignAddressRequest, LbpJoinCompleteIndication,
-    LbpRekeyPhaseRequest, LbpRekeyRequest,
+    LbpActivateNewKeyRequest, LbpJoinCompleteIndication, LbpRekeyPhaseRequest, LbpRekeyRequest,
 };
 
 /// How long one device may take over one step: the vendor's example gives a join as long.
@@ -19,21 +18,6 @@ const STEP: Duration = Duration::from_secs(90);
 pub(crate) type Device = (Eui64, ShortAddress, Option<Key>);
 
 impl Client {
-    /// Lets a device join if it has `psk`, of which the firmware takes a copy for this join.
-    ///
-    /// It waits for the end of any rekeying, during which the device would get no address.
-    pub(crate) async fn grant(
-        &self,
-        grant: LbpAssignAddressRequest,
-        psk: Key,
-        begin: impl FnOnce(),
-    ) -> Result<()> {
-        let _turn = self.bootstrapping.lock().await;
-        self.write(EAP_PSK, psk).await?;
-        begin();
-        self.post(grant).await
-    }
-
     /// As a coordinator, hands `key` to each device, has each use it, and then uses it itself.
     ///
     /// Returns the devices that did not follow. `progress` hears of the steps done and their total.
@@ -49,19 +33,16 @@ impl Client {
             .iter()
             .map(|device| (device.0, device.1, None))
             .collect();
-        self.rekey_devices(key, &devices, async {}, progress).await
+        self.rekey_devices(key, &devices, progress).await
     }
 
-    /// The same. `prepare` runs once no further join can be granted.
+    /// The same, for devices that may each have their own PSK.
     pub(crate) async fn rekey_devices(
         &self,
         key: Key,
         devices: &[Device],
-        prepare: impl Future<Output = ()>,
         progress: impl FnMut(u64, u64),
     ) -> Result<Vec<Eui64>> {
-        let _turn = self.bootstrapping.lock().await;
-        prepare.await;
         self.write(LBP_REKEY_GMK, key.clone()).await?;
         // The firmware gives the key to its own MAC only at the end, and would drop the frames of
         // the devices that have moved on until then.

@@ -1,14 +1,14 @@
-//! A coordinator's devices and their addresses.
+//! The short addresses of a coordinator's devices.
 //!
 //! A listed device has the lowest free address, stored before it is used. One that is let in by
 //! `admit = "any"` is only offered an address, which becomes a lease once it has proved its key:
 //! failed attempts then cost neither addresses nor writes. That address follows from its EUI-64,
 //! so it is unlikely to go to another device even if a crash loses the lease.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{HashMap, VecDeque};
 
 use meshmodem_core::driver::{Lease, Stored};
-use meshmodem_core::{Eui64, LinkQuality, ShortAddress};
+use meshmodem_core::{Eui64, ShortAddress};
 
 /// Addresses above this are multicast.
 const LAST_ADDRESS: u16 = 0x7fff;
@@ -19,14 +19,11 @@ const MAX_OFFERS: usize = 256;
 /// a relay forget.
 const MAX_UNHEARD_JOINS: u8 = 2;
 
-/// An index of the stored leases, and what is known of them only while running.
+/// An index of the stored leases, and the offers.
 #[derive(Debug, Default)]
-pub(super) struct Roster {
+pub(super) struct Leases {
     holders: HashMap<ShortAddress, Eui64>,
     offers: VecDeque<(Eui64, ShortAddress)>,
-    links: HashMap<Eui64, LinkQuality>,
-    /// Seen to leave, so that a late packet does not bring them back.
-    departed: HashSet<Eui64>,
     /// How often each device has joined since its last packet.
     unheard_joins: HashMap<Eui64, u8>,
     /// No address below this is free.
@@ -35,20 +32,24 @@ pub(super) struct Roster {
     pub(super) has_unstored_lease: bool,
 }
 
-impl Roster {
+impl Leases {
     pub(super) fn new(stored: &Stored) -> Self {
+        let holders = stored
+            .leases
+            .iter()
+            .map(|(&eui64, lease)| (lease.address, eui64));
         Self {
-            holders: stored
-                .leases
-                .iter()
-                .map(|(&eui64, lease)| (lease.address, eui64))
-                .collect(),
+            holders: holders.collect(),
             ..Self::default()
         }
     }
 
     pub(super) fn holder(&self, address: ShortAddress) -> Option<Eui64> {
         self.holders.get(&address).copied()
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.holders.len() + self.offers.len() >= LAST_ADDRESS.into()
     }
 
     fn free_from(&self, start: u16) -> Option<ShortAddress> {
@@ -64,7 +65,7 @@ impl Roster {
     }
 
     /// Gives a listed device a lease, unless it has one or none is left.
-    pub(super) fn lease(&mut self, stored: &mut Stored, device: Eui64) {
+    pub(super) fn reserve(&mut self, stored: &mut Stored, device: Eui64) {
         if !stored.leases.contains_key(&device)
             && let Some(address) = self.free_from(self.lowest_free)
         {
@@ -74,7 +75,7 @@ impl Roster {
         }
     }
 
-    /// The device's lease, or else an offer.
+    /// The address to grant: the device's lease, or else an offer.
     pub(super) fn address_for(&mut self, stored: &Stored, device: Eui64) -> Option<ShortAddress> {
         let lease = stored.leases.get(&device).map(|lease| lease.address);
         let is_unheard = self.unheard_joins.get(&device) >= Some(&MAX_UNHEARD_JOINS);
@@ -83,7 +84,9 @@ impl Roster {
         }
         let seed = u64::from_be_bytes(device.0) ^ u64::from(lease.map_or(0, |old| old.0));
         let mixed = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let address = self.free_from(u16::try_from(mixed >> 49).unwrap_or(1))?;
+        let Some(address) = self.free_from(u16::try_from(mixed >> 49).unwrap_or(1)) else {
+            return lease;
+        };
         if self.offers.len() == MAX_OFFERS {
             self.offers.pop_front();
         }
@@ -96,56 +99,35 @@ impl Roster {
         offer.map(|offer| offer.1)
     }
 
-    /// The address that the device was last given.
-    pub(super) fn known_address(&self, stored: &Stored, device: Eui64) -> Option<ShortAddress> {
+    /// The address that the device was last granted.
+    pub(super) fn granted(&self, stored: &Stored, device: Eui64) -> Option<ShortAddress> {
         let lease = stored.leases.get(&device).map(|lease| lease.address);
         self.offer(device).or(lease)
     }
 
-    /// Takes the address from whoever holds it, and says who that was if it had joined.
-    pub(super) fn revoke(&mut self, stored: &mut Stored, address: ShortAddress) -> Option<Eui64> {
-        let holder = self.holders.remove(&address)?;
-        self.links.remove(&holder);
-        self.departed.remove(&holder);
-        self.lowest_free = self.lowest_free.min(address.0);
-        stored.leases.remove(&holder)?.joined.then_some(holder)
+    /// Frees the device's address.
+    pub(super) fn release(&mut self, stored: &mut Stored, device: Eui64) {
+        if let Some(lease) = stored.leases.remove(&device) {
+            self.holders.remove(&lease.address);
+            self.unheard_joins.remove(&device);
+            self.lowest_free = self.lowest_free.min(lease.address.0);
+        }
     }
 
     /// The device has joined with an address that nobody else holds.
-    pub(super) fn joined(&mut self, stored: &mut Stored, device: Eui64, address: ShortAddress) {
-        if let Some(old) = stored.leases.insert(device, Lease::new(address, true)) {
-            self.holders.remove(&old.address);
-            if old.address != address {
-                self.unheard_joins.remove(&device);
-            }
+    pub(super) fn confirm(&mut self, stored: &mut Stored, device: Eui64, address: ShortAddress) {
+        if self.holder(address) != Some(device) {
+            self.release(stored, device);
+            self.holders.insert(address, device);
+            stored.leases.insert(device, Lease::new(address, false));
         }
+        self.offers.retain(|offer| offer.0 != device);
         let joins = self.unheard_joins.entry(device).or_default();
         *joins = joins.saturating_add(1);
-        self.holders.insert(address, device);
-        self.offers.retain(|offer| offer.0 != device);
-        self.departed.remove(&device);
     }
 
-    /// The device is out, but keeps its address. Says whether it was in.
-    pub(super) fn left(&mut self, stored: &mut Stored, device: Eui64) -> bool {
-        stored.leases.get_mut(&device).is_some_and(|lease| {
-            self.links.remove(&device);
-            self.departed.insert(device);
-            std::mem::take(&mut lease.joined)
-        })
-    }
-
-    pub(super) fn has_departed(&self, device: Eui64) -> bool {
-        self.departed.contains(&device)
-    }
-
-    pub(super) fn heard(&mut self, device: Eui64, link: LinkQuality) {
-        self.links.insert(device, link);
+    pub(super) fn note_heard(&mut self, device: Eui64) {
         self.unheard_joins.remove(&device);
-    }
-
-    pub(super) fn link(&self, device: Eui64) -> Option<LinkQuality> {
-        self.links.get(&device).copied()
     }
 }
 
@@ -155,23 +137,23 @@ mod tests {
 
     #[test]
     fn a_flood_of_attempts_uses_up_neither_addresses_nor_memory() {
-        let (mut roster, mut stored) = (Roster::default(), Stored::default());
+        let (mut leases, mut stored) = (Leases::default(), Stored::default());
         for stranger in 0..40_000 {
-            assert!(roster.address_for(&stored, Eui64::from(stranger)).is_some());
+            assert!(leases.address_for(&stored, Eui64::from(stranger)).is_some());
         }
-        assert_eq!((roster.offers.len(), roster.holders.len()), (MAX_OFFERS, 0));
-        roster.lease(&mut stored, Eui64([9; 8]));
+        assert_eq!((leases.offers.len(), leases.holders.len()), (MAX_OFFERS, 0));
+        leases.reserve(&mut stored, Eui64([9; 8]));
         assert_eq!(stored.leases.len(), 1);
     }
 
     #[test]
     fn leases_are_distinct_and_outlast_a_restart() {
-        let (mut roster, mut stored) = (Roster::default(), Stored::default());
-        roster.lease(&mut stored, Eui64::from(7));
-        let mut roster = Roster::new(&stored);
-        roster.lease(&mut stored, Eui64::from(5));
-        roster.lease(&mut stored, Eui64::from(7));
-        let address = |device| roster.known_address(&stored, Eui64::from(device));
+        let (mut leases, mut stored) = (Leases::default(), Stored::default());
+        leases.reserve(&mut stored, Eui64::from(7));
+        let mut leases = Leases::new(&stored);
+        leases.reserve(&mut stored, Eui64::from(5));
+        leases.reserve(&mut stored, Eui64::from(7));
+        let address = |device| leases.granted(&stored, Eui64::from(device));
         assert_eq!(
             (address(7), address(5)),
             (Some(ShortAddress(1)), Some(ShortAddress(2)))
