@@ -92,6 +92,8 @@ struct Running {
     left: HashSet<Eui64>,
     /// The key that each listed device was last asked to prove.
     granted: HashMap<Eui64, Option<String>>,
+    /// The key that the modem holds for each device, if it authenticates them without the host.
+    held: HashMap<Eui64, String>,
     evictions: VecDeque<Eviction>,
     /// What happened while the network was being started.
     unannounced: Vec<Event>,
@@ -283,6 +285,27 @@ impl Peers {
         }
     }
 
+    /// The modem authenticates this device by itself, and holds this key for it. The device's session
+    /// rests on that key, so it is evicted if it should have another.
+    pub fn modem_holds(&self, device: Eui64, key: &[u8]) {
+        let (running, key_digest) = (&mut *self.0.running.lock(), digest(device, key));
+        running.held.insert(device, key_digest.clone());
+        let key_digest = Some(key_digest);
+        if let Some(member) = self
+            .member(device)
+            .filter(|member| member.key_digest != key_digest)
+        {
+            self.store(
+                device,
+                Some(Member {
+                    key_digest,
+                    ..member
+                }),
+            );
+            self.review(running, device);
+        }
+    }
+
     /// A device has authenticated. Says whether it may stay; if not, it is evicted.
     pub fn joined(&self, device: Eui64, address: Ipv6Addr, link: Option<LinkQuality>) -> bool {
         self.note_join(&mut self.0.running.lock(), device, address, link)
@@ -328,7 +351,9 @@ impl Peers {
             match self.member(device) {
                 Some(_) => {}
                 None if !self.is_started() => {
-                    self.store(device, Some(Member::of_unknown_origin(address)))
+                    let mut member = Member::of_unknown_origin(address);
+                    member.key_digest = running.held.get(&device).cloned();
+                    self.store(device, Some(member));
                 }
                 None if is_queued => {}
                 None => _ = self.note_join(running, device, address, None),
@@ -405,14 +430,13 @@ impl Peers {
         }
     }
 
-    /// Tells whether a key has changed, without storing the key.
+    /// The digest of the key that the device should have.
     fn key_digest(&self, running: &Running, device: Eui64) -> Option<String> {
-        let (keys, digest) = (self.keys_of(device), Sha256::new().chain_update(device.0));
-        let digest = match running.key_kind {
-            KeyKind::Psk => digest.chain_update(keys.psk?.expose()),
-            KeyKind::Password => digest.chain_update(keys.password?.expose()),
-        };
-        digest.finalize().get(..8).map(hex::encode)
+        let keys = self.keys_of(device);
+        Some(match running.key_kind {
+            KeyKind::Psk => digest(device, keys.psk?.expose()),
+            KeyKind::Password => digest(device, keys.password?.expose()),
+        })
     }
 
     /// Whether the member has joined, is still allowed in, and has the key that it should.
@@ -440,7 +464,8 @@ impl Peers {
         address: Ipv6Addr,
         link: Option<LinkQuality>,
     ) -> bool {
-        let granted = running.granted.remove(&device);
+        let held = running.held.get(&device).cloned().map(Some);
+        let granted = running.granted.remove(&device).or(held);
         if !self.0.admission.allows(device) {
             match self.member(device) {
                 Some(member) if self.may_be_readmitted(running, device, &member) => {
@@ -537,6 +562,15 @@ impl Peers {
             self.store(device, Some(next));
         }
     }
+}
+
+/// Tells whether a key has changed, without storing the key.
+fn digest(device: Eui64, key: impl AsRef<[u8]>) -> String {
+    let digest = Sha256::new()
+        .chain_update(device.0)
+        .chain_update(key)
+        .finalize();
+    hex::encode(digest.into_iter().take(8).collect::<Vec<u8>>())
 }
 
 fn describe(running: &Running, device: Eui64, address: Ipv6Addr) -> PeerInfo {
