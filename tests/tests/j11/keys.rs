@@ -79,7 +79,8 @@ async fn a_failed_key_update_is_made_up_for_before_data_is_lost() {
     let bench = Bench::start();
     let pair = bench.pair(J11).await;
     cause(&pair.device, Happening::FailNextKeyUpdate);
-    soon(pair.coordinator.rekey()).await.unwrap();
+    let coordinator = client(&pair.coordinator);
+    soon(coordinator.distribute_group_key()).await.unwrap();
     let key = group_key(&pair.coordinator).await;
     assert_ne!(group_key(&pair.device).await, key);
     sleep(6 * MINUTE).await;

@@ -6,9 +6,11 @@ mod assumptions;
 mod attributes;
 mod data;
 mod keys;
+mod members;
 mod opening;
 mod pairing;
 mod procedures;
+mod rekeying;
 mod route_b;
 mod sleeping;
 

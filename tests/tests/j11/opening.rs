@@ -2,7 +2,7 @@
 
 use meshmodem::config::Admit;
 use meshmodem::j11::wire::{Channel as Radio, ScanTime};
-use meshmodem::{Channel, Eui64, PanId, Peer, State};
+use meshmodem::{Channel, Eui64, LinkQuality, Network, PanId, Peer, State};
 use meshmodem_tests::Pair;
 use tokio::time::{Instant, timeout};
 
@@ -165,4 +165,38 @@ async fn a_configuration_that_cannot_work_is_refused_before_anything_is_sent() {
     })
     .await;
     assert_eq!(station.sim.stats().requests, 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_network_without_a_channel_is_looked_for_and_an_absent_one_is_no_network() {
+    for channel in [Some(Channel(4)), None] {
+        let bench = Bench::start();
+        let (coordinator, mut device) = bench.stations(J11, J11);
+        device.config.channel = channel;
+        let (coordinator, device) = (connected(&coordinator).await, device.open().await);
+        let join =
+            async |id| soon(device.join(&Network::new(id, LinkQuality::from_rssi(-50)))).await;
+        assert_eq!(kind(join(PanId(1)).await), ErrorKind::NoNetwork);
+        join(coordinator.membership().pan_id).await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn closing_does_not_wait_for_a_procedure_whose_caller_is_gone() {
+    let bench = Bench::start();
+    let mut coordinator = bench.add(J11, Role::Coordinator);
+    let slow = bench.add_contrary(J11, Role::Device, "prompt-session-end");
+    coordinator.list(&slow);
+    let pair = Pair::join(&coordinator, &slow).await;
+    let scanner = bench.add(J11, Role::Device).open().await;
+    let is_closed_at_once = async |node: &Node| {
+        let start = Instant::now();
+        node.close().await.unwrap();
+        assert!(start.elapsed() < SECOND / 20, "{:?}", start.elapsed());
+    };
+    timeout(3 * SECOND, pair.device.leave()).await.unwrap_err();
+    is_closed_at_once(&pair.device).await;
+    slow.sim.power_off();
+    timeout(SECOND / 10, scanner.connect()).await.unwrap_err();
+    is_closed_at_once(&scanner).await;
 }

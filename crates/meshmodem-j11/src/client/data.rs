@@ -6,16 +6,16 @@ use meshmodem_core::{Delivery, Error, ErrorKind, Result};
 use tokio::sync::{MutexGuard, watch};
 use tokio::time::timeout;
 
-use super::{BUSY_PATIENCE, Client, status, timeouts};
+use super::{BUSY_RETRY_LIMIT, Client, status, timeouts};
 use crate::wire::limits::MAX_PAYLOAD;
 use crate::wire::{
     EchoReply, PingFormat, PingNotification, PingRequest, ResultCode, TransmitDataRequest,
 };
 
-/// The turn to ping, and with it the result of the latest one.
-pub(crate) struct Pinging<'a>(MutexGuard<'a, watch::Receiver<Option<PingNotification>>>);
+/// A ping that has been sent. No other can be sent until this is dropped.
+pub(crate) struct PendingPing<'a>(MutexGuard<'a, watch::Receiver<Option<PingNotification>>>);
 
-impl Pinging<'_> {
+impl PendingPing<'_> {
     pub(crate) async fn reply(&mut self) -> Result<EchoReply> {
         let result = timeout(timeouts::PING, self.0.wait_for(Option::is_some)).await;
         let echo = result.ok().and_then(|result| result.ok()?.clone()?.echo);
@@ -48,7 +48,9 @@ impl Client {
             destination_port: to.port(),
             data: payload.to_vec(),
         };
-        let transmission = self.persist(request, &[], BUSY_PATIENCE).await?;
+        let transmission = self
+            .request_with_retries(request, &[], BUSY_RETRY_LIMIT)
+            .await?;
         status::delivery(transmission.outcome, to.ip().is_multicast())
     }
 
@@ -57,17 +59,18 @@ impl Client {
         self.send_ping(to, size).await?.reply().await
     }
 
-    pub(crate) async fn send_ping(&self, to: Ipv6Addr, size: usize) -> Result<Pinging<'_>> {
+    pub(crate) async fn send_ping(&self, to: Ipv6Addr, size: usize) -> Result<PendingPing<'_>> {
         let request = PingRequest {
             destination: to,
             size: checked_size(size)?,
             format: PingFormat::ALPHABET,
             data: None,
         };
-        let turn = Pinging(self.ping.lock().await);
-        // A ping whose caller is gone, or one to a group, runs on for its ten seconds.
-        let passing = [ResultCode::PING_IN_PROGRESS];
-        self.persist(|| request.clone(), &passing, timeouts::PING)
+        let turn = PendingPing(self.ping.lock().await);
+        // The module may still be at an earlier ping, since one that was cancelled or went to a group
+        // lasts its full ten seconds.
+        let transient = [ResultCode::PING_IN_PROGRESS];
+        self.request_with_retries(|| request.clone(), &transient, timeouts::PING)
             .await?;
         Ok(turn)
     }

@@ -27,16 +27,16 @@ impl Client {
     pub async fn distribute_group_key(&self) -> Result<GroupKeyDistributionNotification> {
         let (each, devices) = (self.exchange_limit().await?, self.devices().await?);
         let limit = devices.iter().fold(each, |limit, _| limit + each);
-        let mut news = self.subscribe();
+        let mut notifications = self.subscribe();
         self.request(DistributeGroupKeyRequest).await?;
-        news.wait_for(limit, |_| true).await
+        notifications.wait_for(limit, |_| true).await
     }
 
     /// Asks the PAN coordinator for a newer key, and returns it if there was one.
     pub async fn check_group_key(&self) -> Result<Option<GroupKey>> {
-        let (limit, mut news) = (self.exchange_limit().await?, self.subscribe());
+        let (limit, mut notifications) = (self.exchange_limit().await?, self.subscribe());
         self.request(CheckGroupKeyRequest).await?;
-        let check: GroupKeyCheckNotification = news.wait_for(limit, |_| true).await?;
+        let check: GroupKeyCheckNotification = notifications.wait_for(limit, |_| true).await?;
         match check.updating_result {
             UpdatingResult::UPDATED | UpdatingResult::NOT_UPDATED => Ok(check.group_key),
             result => Err(failure(

@@ -15,7 +15,7 @@ use crate::wire::{
     TerminateHanOperationRequest, TerminateHanPanaRequest,
 };
 
-/// The retransmissions of the opening message that Table 35 reckons with.
+/// Table 35 assumes this many retransmissions of the first PANA message.
 const LISTED_RETRANSMISSIONS: u8 = 4;
 /// Assumed: each further one adds at most RFC 5191's longest wait, with its tenth of jitter.
 const FURTHER_RETRANSMISSION: Duration = Duration::from_secs(132);
@@ -29,7 +29,7 @@ impl Client {
         };
         let request = SetHanPasswordRequest { password };
         match self.request(request.clone()).await {
-            // The one that is set may be another.
+            // The module may hold a different password, and replaces none without a deletion.
             Err(error) if is_one_of(&error, &[ResultCode::CREDENTIALS_ALREADY_SET]) => {
                 self.request(DeleteHanPasswordRequest { mac_address })
                     .await?;
@@ -71,12 +71,12 @@ impl Client {
         let retransmissions = self.request(GetInitiationRetransmissionsRequest).await?;
         let further = retransmissions.saturating_sub(LISTED_RETRANSMISSIONS);
         let limit = timeouts::HAN_PANA + FURTHER_RETRANSMISSION * further.into();
-        let news = self.subscribe();
+        let notifications = self.subscribe();
         let coordinator = self.request(InitiateHanPanaRequest).await?;
         let coordinator = coordinator.ok_or_else(|| {
             Error::new(ErrorKind::Protocol, "the module named no PAN coordinator")
         })?;
-        self.await_session(news, Block::HAN, limit).await?;
+        self.await_session(notifications, Block::HAN, limit).await?;
         Ok(coordinator)
     }
 
@@ -91,12 +91,12 @@ impl Client {
     ///
     /// A relay keeps the device in its own list until it is sent a [`DeleteDeviceRequest`].
     pub async fn disconnect(&self, mac_address: Eui64) -> Result<()> {
-        let mut news = self.subscribe();
+        let mut notifications = self.subscribe();
         self.request(DisconnectHanRequest { mac_address }).await?;
         // The second response follows once the session has ended (section 3.3.3.12).
         let limit = DeleteDeviceRequest { mac_address }.timeout() + timeouts::GROUP_KEY;
         let any = |_: &DeleteDeviceResponse| true;
-        status::parameters(news.wait_for(limit, any).await?)
+        status::parameters(notifications.wait_for(limit, any).await?)
     }
 
     /// Ends the HAN from any state, and tells authenticated peers. That clears the passwords.

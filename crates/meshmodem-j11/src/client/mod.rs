@@ -26,12 +26,12 @@ use crate::wire::{
     PingNotification, ResetHardwareRequest, Response, ResultCode, Wire,
 };
 
-/// How long a request is repeated while the module is at work of its own (section 2.10.4).
-const BUSY_PATIENCE: Duration = Duration::from_secs(3);
+/// How long a request is repeated while the module is busy with work of its own (section 2.10.4).
+const BUSY_RETRY_LIMIT: Duration = Duration::from_secs(3);
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
-/// What a successful response to `R` holds behind its result.
+/// What a successful response to `R` holds after its result code.
 type Parameters<R> = <<R as Request>::Reply as Response>::Parameters;
 
 /// A BP35C0-J11 on a port.
@@ -69,7 +69,7 @@ impl Client {
         let (ping, results) = watch::channel(None);
         let link = Link::open(port, rules::J11Rules { ping }, (), options);
         match link.greet((), GetVersionRequest).await {
-            // A refusal shows a J11 too.
+            // Only a J11 refuses with a result code, so a refusal counts as contact.
             Err(error) if error.status().is_none() => {
                 link.close().await;
                 Err(error)
@@ -82,7 +82,7 @@ impl Client {
         }
     }
 
-    /// Sends a request, and returns what its response holds behind the result.
+    /// Sends a request, and returns what its response holds after the result code.
     ///
     /// A result other than success is an error. While the module says that it is busy, the
     /// request is repeated for three seconds.
@@ -90,7 +90,7 @@ impl Client {
     where
         R: Request<Protocol = Wire, Reply: Response> + Clone,
     {
-        self.persist(move || request.clone(), &[], BUSY_PATIENCE)
+        self.request_with_retries(move || request.clone(), &[], BUSY_RETRY_LIMIT)
             .await
     }
 
@@ -103,12 +103,12 @@ impl Client {
         self.link.request((), request).await
     }
 
-    /// Repeats a request for up to `patience` while the result is busy or one of `passing`.
-    async fn persist<R>(
+    /// Repeats a request for up to `limit` while the result is busy or one of `transient`.
+    async fn request_with_retries<R>(
         &self,
         mut request: impl FnMut() -> R,
-        passing: &[ResultCode],
-        patience: Duration,
+        transient: &[ResultCode],
+        limit: Duration,
     ) -> Result<Parameters<R>>
     where
         R: Request<Protocol = Wire, Reply: Response>,
@@ -117,8 +117,8 @@ impl Client {
         loop {
             let response = self.request_unchecked(request()).await?;
             let result = response.result();
-            if !(result == ResultCode::BUSY || passing.contains(&result))
-                || first_refusal.get_or_insert_with(Instant::now).elapsed() >= patience
+            if !(result == ResultCode::BUSY || transient.contains(&result))
+                || first_refusal.get_or_insert_with(Instant::now).elapsed() >= limit
             {
                 return status::parameters(response);
             }
@@ -155,7 +155,7 @@ impl Client {
 
     pub(crate) async fn set_port_flow_control(&self, on: bool) -> Result<()> {
         match self.link.control(Control::FlowControl(on)).await {
-            // Behind a bridge, the line is the bridge's to set.
+            // Behind a network bridge, the bridge sets up the serial line and we cannot.
             Err(error) if error.kind() == ErrorKind::Unsupported => Ok(()),
             outcome => outcome,
         }

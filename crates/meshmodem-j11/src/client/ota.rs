@@ -17,9 +17,9 @@ impl Client {
     /// If this is dropped, the module goes on accepting until a [`TerminateOtaClientRequest`].
     pub async fn receive_update(&self, limit: Duration) -> Result<OtaTerminationNotification> {
         const ALREADY: &[ResultCode] = &[ResultCode::INVALID_OTA_STATE];
-        let mut news = self.subscribe();
+        let mut notifications = self.subscribe();
         tolerate(self.request(InitiateOtaClientRequest).await, ALREADY)?;
-        let ending = news.wait_for(limit, |_| true).await;
+        let ending = notifications.wait_for(limit, |_| true).await;
         // A module that has restarted into its new firmware has no client left to end.
         let gone = [ALREADY, &[ResultCode::NO_INITIAL_SETTINGS]].concat();
         let stopped = tolerate(self.request(TerminateOtaClientRequest).await, &gone);

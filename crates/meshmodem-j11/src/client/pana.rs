@@ -25,14 +25,14 @@ impl Client {
     /// can be damaged on the line, and the limit is many minutes.
     pub(super) async fn await_session(
         &self,
-        mut news: Subscription<Wire>,
+        mut notifications: Subscription<Wire>,
         block: Block,
         limit: Duration,
     ) -> Result<()> {
         let start = Instant::now();
         loop {
             let any = |_: &PanaResultNotification| true;
-            match news.wait_for(STATUS_INTERVAL, any).await {
+            match notifications.wait_for(STATUS_INTERVAL, any).await {
                 Ok(result) => return status::authentication(result.pana_result),
                 Err(error) if error.kind() == ErrorKind::Timeout && start.elapsed() < limit => {}
                 Err(error) => return Err(error),
@@ -54,10 +54,10 @@ impl Client {
     where
         R: Request<Protocol = Wire, Reply: Response> + Clone,
     {
-        let mut news = self.subscribe();
+        let mut notifications = self.subscribe();
         self.request(request).await?;
         let about_peer = |result: &PanaResultNotification| result.mac_address == peer;
-        status::authentication(news.wait_for(limit, about_peer).await?.pana_result)
+        status::authentication(notifications.wait_for(limit, about_peer).await?.pana_result)
     }
 
     /// Takes a block from whichever state to not started.
@@ -69,20 +69,22 @@ impl Client {
         match self.block_status(block).await? {
             BlockStatus::NOT_YET_STARTED => return Ok(()),
             BlockStatus::AUTHENTICATION => {
-                // A renewal or a key check may be under way.
-                let (request, passing) = (move || session.clone(), [ResultCode::PANA_IN_PROGRESS]);
-                self.persist(request, &passing, timeouts::SESSION_END)
+                // The module refuses this while a renewal or a key check is under way.
+                let (request, transient) =
+                    (move || session.clone(), [ResultCode::PANA_IN_PROGRESS]);
+                self.request_with_retries(request, &transient, timeouts::SESSION_END)
                     .await?;
             }
             _ => {}
         }
-        // That response comes before the peer has answered, so the session can outlast it.
+        // The module confirms Terminate PANA before the peer has answered, and refuses to end
+        // the operation until the session is over.
         let ending = [
             ResultCode::PANA_IN_PROGRESS,
             ResultCode::HAN_AUTHENTICATED,
             ResultCode::ROUTE_B_AUTHENTICATED,
         ];
-        self.persist(move || operation.clone(), &ending, timeouts::SESSION_END)
+        self.request_with_retries(move || operation.clone(), &ending, timeouts::SESSION_END)
             .await
             .map(drop)
     }

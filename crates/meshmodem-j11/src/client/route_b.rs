@@ -30,9 +30,9 @@ impl Client {
     ///
     /// Open port 3610 before: the meter announces itself as soon as this ends.
     pub async fn authenticate_route_b(&self) -> Result<()> {
-        let news = self.subscribe();
+        let notifications = self.subscribe();
         self.request(InitiateRouteBPanaRequest).await?;
-        self.await_session(news, Block::ROUTE_B, timeouts::ROUTE_B_PANA)
+        self.await_session(notifications, Block::ROUTE_B, timeouts::ROUTE_B_PANA)
             .await
     }
 

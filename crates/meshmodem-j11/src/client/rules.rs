@@ -27,7 +27,8 @@ impl Rules<Wire> for J11Rules {
     }
 
     fn barrier_outcome(&self, incoming: &Packet<Wire>) -> Option<bool> {
-        // Any other result comes from the receiver, which works during another command too.
+        // The module refuses a request even while it works on another, so only success shows
+        // that it has finished the earlier ones.
         let response = incoming.get::<GetVersionResponse>()?;
         Some(response.result == ResultCode::SUCCESS)
     }

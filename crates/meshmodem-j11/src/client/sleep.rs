@@ -25,7 +25,7 @@ impl Client {
         loop {
             let poll = async {
                 sleep(POLL_INTERVAL).await;
-                // A poll that fails is made up for by the next, or the procedure fails too.
+                // A failed poll is ignored. If the next ones fail too, so does the procedure.
                 _ = self.request_unchecked(PollRequest).await;
             };
             tokio::select! {
@@ -40,17 +40,18 @@ impl Client {
     /// device, and returns those granted. It polls for the answer.
     pub async fn set_sleep_intervals(&self, intervals: Intervals) -> Result<Intervals> {
         let Intervals { initial, maximum } = intervals;
-        // Table 28.
+        // Table 28 gives this range.
         if !(3 <= initial && initial <= maximum && maximum <= 600) {
             let message = format!(
                 "intervals of {initial} and {maximum} s: use 3 to 600, and the shorter one first"
             );
             return Err(Error::new(ErrorKind::InvalidArgument, message));
         }
-        let (limit, mut news) = (self.exchange_limit().await?, self.subscribe());
+        let (limit, mut notifications) = (self.exchange_limit().await?, self.subscribe());
         self.request(SetSleepIntervalsRequest { intervals }).await?;
-        let answer: SleepIntervalsNotification =
-            self.while_polling(news.wait_for(limit, |_| true)).await?;
+        let answer: SleepIntervalsNotification = self
+            .while_polling(notifications.wait_for(limit, |_| true))
+            .await?;
         match (answer.setting_result, answer.intervals) {
             (IntervalResult::COMPLETED, Some(granted)) => Ok(granted),
             (result, _) => Err(failure(
@@ -91,28 +92,28 @@ impl Client {
         drop(asleep);
         let mut asleep = self.asleep.write().await;
         if *asleep {
-            self.rouse().await?;
+            self.send_wake_up().await?;
             *asleep = false;
         }
         Ok(asleep.downgrade())
     }
 
-    /// The request is lost if it wakes the module, and answered if that is awake already. It is
-    /// repeated, since the module's answer can be damaged on the line.
-    async fn rouse(&self) -> Result<()> {
-        let (mut news, start) = (self.subscribe(), Instant::now());
+    /// Sends a harmless request. A sleeping module discards it and reports that it has woken, and
+    /// one that is awake answers it. It is repeated, since the module's answer can be damaged on the line.
+    async fn send_wake_up(&self) -> Result<()> {
+        let (mut notifications, start) = (self.subscribe(), Instant::now());
         while start.elapsed() < START_UP {
             self.link.post(&Packet::<Wire>::new(GetIpAddressRequest))?;
-            let sign_of_life = async {
+            let woken = async {
                 loop {
                     if let Message::WakeUpNotification(_) | Message::GetIpAddressResponse(_) =
-                        news.recv().await?.message
+                        notifications.recv().await?.message
                     {
                         return Ok(());
                     }
                 }
             };
-            if let Ok(outcome) = timeout(UNLISTED, sign_of_life).await {
+            if let Ok(outcome) = timeout(UNLISTED, woken).await {
                 return outcome;
             }
         }

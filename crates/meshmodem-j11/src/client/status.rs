@@ -88,7 +88,7 @@ pub(super) fn delivery(outcome: Outcome, multicast: bool) -> Result<Delivery> {
     let (kind, message) = match (outcome.queuing, outcome.delivery) {
         (Queuing::NOT_QUEUED, Air::SUCCEEDED) => return Ok(Delivery::Confirmed),
         (Queuing::QUEUED, Air::SUCCEEDED | Air::NOT_TRANSMITTED) => return Ok(Delivery::Queued),
-        // It is on the air, and only the copy for sleeping devices is missing.
+        // The multicast is on the air, and only the copy for sleeping devices is missing.
         (Queuing::FAILED, Air::SUCCEEDED) if multicast => return Ok(Delivery::Confirmed),
         (Queuing::FAILED, _) => (Busy, "the queue for sleeping devices is full"),
         (_, Air::AMOUNT_LIMITED) => (Busy, "the module has sent all that it may in an hour"),

@@ -30,7 +30,8 @@ pub(super) struct Uplink {
 
 pub(super) struct Session {
     pub(super) key: GroupKey,
-    /// The root sends with this until every device has the new one.
+    /// The root sends with this until every device has the new one. Assumed: it stays valid until
+    /// the next change, since the document names no end for it.
     pub(super) former_key: Option<Key>,
     renewal: TimerId,
 }
