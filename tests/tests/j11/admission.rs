@@ -91,13 +91,13 @@ async fn a_peer_that_is_struck_off_while_the_host_is_away_is_removed_on_adoption
 async fn a_renewal_is_quiet_unless_it_fails() {
     let bench = Bench::start();
     let pair = bench.pair(J11).await;
-    cause(&pair.device, Happening::Renew);
+    cause(&pair.device, ModuleEvent::Renew);
     sleep(MINUTE).await;
     pair.exchange().await;
 
     let (mut near, mut far) = (pair.device.events(), pair.coordinator.events());
-    cause(&pair.device, Happening::FailNextRenewal);
-    cause(&pair.device, Happening::Renew);
+    cause(&pair.device, ModuleEvent::FailNextRenewal);
+    cause(&pair.device, ModuleEvent::Renew);
     sees(&mut near, Event::Left(Departure::Lost)).await;
     let device = pair.device.info().eui64;
     sees(&mut far, Event::PeerLeft(device, Departure::Lost)).await;

@@ -142,7 +142,7 @@ async fn after_key_expiry(coordinator: &Station, device: &Station) -> Pair {
     let first = group_key(&device).await;
     // This puts off the daily renewal, which would bring the new key too.
     sleep(HOUR).await;
-    cause(&device, Happening::Renew);
+    cause(&device, ModuleEvent::Renew);
     sleep(23 * HOUR + MINUTE).await;
     assert_ne!(group_key(&coordinator).await, first);
     Pair {

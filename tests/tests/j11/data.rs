@@ -58,7 +58,7 @@ async fn a_failure_behind_a_successful_result_is_an_error_with_its_code() {
     assert_eq!(failure().await, (ErrorKind::NotDelivered, 5));
     cause(
         &pair.device,
-        Happening::Interference(Channel(4), EdValue(200)),
+        ModuleEvent::Interference(Channel(4), EdValue(200)),
     );
     assert_eq!(failure().await, (ErrorKind::Busy, 3));
     assert_eq!(pair.device.counters().datagrams_sent, 0);

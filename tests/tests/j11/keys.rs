@@ -34,7 +34,7 @@ async fn a_device_that_cannot_decrypt_checks_the_group_key() {
         set_options(&mut device, options);
         let pair = Pair::join(&coordinator, &device).await;
         let mut events = pair.device.events();
-        cause(&pair.device, Happening::KeyMismatch);
+        cause(&pair.device, ModuleEvent::KeyMismatch);
         send_in_vain(&pair.coordinator, &pair.device).await;
         assert_eq!(count(&device, KEY_CHECK), 1, "{options}");
         assert_eq!(pair.device.counters().dropped_unsecured, 1);
@@ -48,7 +48,7 @@ async fn a_coordinator_that_cannot_decrypt_has_the_device_authenticate_again() {
     let bench = Bench::start();
     let pair = bench.pair(J11).await;
     let mut events = [pair.coordinator.events(), pair.device.events()];
-    cause(&pair.device, Happening::KeyMismatch);
+    cause(&pair.device, ModuleEvent::KeyMismatch);
     send_in_vain(&pair.device, &pair.coordinator).await;
     assert_eq!(count(&pair.coordinator.station, HAN_RENEWAL), 1);
     pair.exchange().await;
@@ -62,13 +62,13 @@ async fn a_report_from_the_meter_that_cannot_be_decrypted_renews_the_session() {
     let node = connected(&station).await;
     let mut events = node.events();
     sleep(MINUTE).await;
-    cause(&node, Happening::KeyMismatch);
+    cause(&node, ModuleEvent::KeyMismatch);
     sleep(HOUR).await;
     assert_eq!(count(&station, ROUTE_B_RENEWAL), 1);
     reads_500_watts(&node).await;
 
     let meter = node.membership().coordinator;
-    cause(&node, Happening::BadPacket(meter, ReceptionFailure::MAC));
+    cause(&node, ModuleEvent::BadPacket(meter, ReceptionFailure::MAC));
     sleep(SECOND).await;
     assert_eq!(count(&station, ROUTE_B_RENEWAL), 1);
     assert_undisturbed(&mut events);
@@ -78,7 +78,7 @@ async fn a_report_from_the_meter_that_cannot_be_decrypted_renews_the_session() {
 async fn a_failed_key_update_is_made_up_for_before_data_is_lost() {
     let bench = Bench::start();
     let pair = bench.pair(J11).await;
-    cause(&pair.device, Happening::FailNextKeyUpdate);
+    cause(&pair.device, ModuleEvent::FailNextKeyUpdate);
     let coordinator = client(&pair.coordinator);
     soon(coordinator.distribute_group_key()).await.unwrap();
     let key = group_key(&pair.coordinator).await;
@@ -89,13 +89,13 @@ async fn a_failed_key_update_is_made_up_for_before_data_is_lost() {
 }
 
 /// Three hours with a forged packet every five seconds. Returns how often the remedy was tried.
-async fn besiege(node: &Node, source: std::net::Ipv6Addr, remedy: &str) -> usize {
+async fn flood_with_bad_packets(node: &Node, source: std::net::Ipv6Addr, remedy: &str) -> usize {
     let (mut events, before) = (node.events(), node.counters().dropped_unsecured);
     let mut remedies = 0;
     for _ in 0..3 * 720 {
         cause(
             node,
-            Happening::BadPacket(source, ReceptionFailure::DECRYPTION),
+            ModuleEvent::BadPacket(source, ReceptionFailure::DECRYPTION),
         );
         sleep(5 * SECOND).await;
         remedies += count(&node.station, remedy);
@@ -119,14 +119,18 @@ async fn a_stream_of_forged_packets_causes_few_remedies_and_few_events() {
         (&reader, reader.membership().coordinator, ROUTE_B_RENEWAL),
     ] {
         // After 0, 1, 3, 7, 15 and 31 minutes, and then every half hour.
-        assert_eq!(besiege(node, source, remedy).await, 10, "{remedy}");
+        assert_eq!(
+            flood_with_bad_packets(node, source, remedy).await,
+            10,
+            "{remedy}"
+        );
     }
     pair.exchange().await;
     reads_500_watts(&reader).await;
 
-    // The pauses have started over since the device was last besieged.
+    // The pauses have started over since the device was last flooded.
     for _ in 0..2 {
-        cause(&pair.device, Happening::KeyMismatch);
+        cause(&pair.device, ModuleEvent::KeyMismatch);
         send_in_vain(&pair.coordinator, &pair.device).await;
         sleep(MINUTE).await;
         pair.exchange().await;
@@ -166,7 +170,7 @@ async fn a_strangers_packets_and_a_multicast_heard_past_the_router_cause_no_reme
             KEY_CHECK,
         ),
     ] {
-        cause(node, Happening::BadPacket(source, reason));
+        cause(node, ModuleEvent::BadPacket(source, reason));
         sleep(MINUTE).await;
         assert_eq!(count(&node.station, remedy), 0, "{remedy}");
     }

@@ -19,7 +19,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use meshmodem::j11::Client;
-use meshmodem::sim::j11::Event as Happening;
+use meshmodem::sim::j11::Event as ModuleEvent;
 use meshmodem::{Config, ErrorKind, Event, Events, Result, Role, Value};
 use meshmodem_tests::{Bench, Node, Station, soon, wait_for};
 
@@ -65,8 +65,8 @@ fn assert_undisturbed(events: &mut Events) {
     }
 }
 
-fn cause(node: &Node, happening: Happening) {
-    node.station.sim.j11().unwrap().cause(happening);
+fn cause(node: &Node, event: ModuleEvent) {
+    node.station.sim.j11().unwrap().cause(event);
 }
 
 /// How often the module has had this request since the last look at its requests.

@@ -70,6 +70,18 @@ async fn a_device_that_the_restarted_host_does_not_admit_again_is_unheard_and_th
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_restarted_host_that_admits_with_another_password_evicts_the_device() {
+    let bench = Bench::start();
+    let (pair, peer) = restarted_after_admit(&bench).await;
+    let mut events = pair.device.events();
+    pair.coordinator.admit(Peer::new(peer.eui64)).await.unwrap();
+    assert_eq!(listed(&pair.coordinator).await, []);
+    sees(&mut events, Event::Left(Departure::Kicked)).await;
+    let refusal = soon(pair.device.connect()).await;
+    assert_eq!(kind(refusal), ErrorKind::AuthenticationFailed);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_device_of_the_first_releases_state_stays_joined() {
     let bench = Bench::start();
     let mut pair = bench.pair(J11).await;

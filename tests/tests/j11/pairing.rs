@@ -138,12 +138,15 @@ async fn a_coordinator_picks_a_quiet_channel_and_keeps_it_and_its_pan_id() {
     let coordinator = unguided(&bench).0;
     let node = coordinator.open().await;
     for channel in (4..=17).filter(|&channel| channel != 11) {
-        cause(&node, Happening::Interference(Radio(channel), EdValue(80)));
+        cause(
+            &node,
+            ModuleEvent::Interference(Radio(channel), EdValue(80)),
+        );
     }
     let first = soon(node.connect()).await.unwrap();
     assert_eq!(first.channel, Some(Channel(11)));
     node.close().await.unwrap();
-    cause(&node, Happening::Interference(Radio(11), EdValue(85)));
+    cause(&node, ModuleEvent::Interference(Radio(11), EdValue(85)));
     coordinator.sim.reset();
     assert_eq!(connected(&coordinator).await.membership(), first);
 }

@@ -154,16 +154,16 @@ async fn an_update_is_received_and_announced_and_the_client_ends_either_way() {
     );
     let (ending, ()) = tokio::join!(client.receive_update(MINUTE), async {
         sleep(SECOND).await;
-        cause(&pair.device, Happening::UpdateBegins(server));
-        cause(&pair.device, Happening::UpdateEnds(OtaResult::SUCCEEDED));
+        cause(&pair.device, ModuleEvent::UpdateBegins(server));
+        cause(&pair.device, ModuleEvent::UpdateEnds(OtaResult::SUCCEEDED));
     });
     let ending = ending.unwrap();
     assert_eq!(
         (ending.ota_result, ending.source),
         (OtaResult::SUCCEEDED, server)
     );
-    let is_news = |event: &Event| matches!(event, Event::Vendor(news) if news.name.contains("OTA Operation Initiation"));
-    wait_for(&mut events, is_news).await;
+    let is_announcement = |event: &Event| matches!(event, Event::Vendor(report) if report.name.contains("OTA Operation Initiation"));
+    wait_for(&mut events, is_announcement).await;
     let stopped = client.request_unchecked(TerminateOtaClientRequest).await;
     assert_eq!(stopped.unwrap().result, ResultCode::INVALID_OTA_STATE);
 }

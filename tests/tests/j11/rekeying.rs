@@ -90,3 +90,25 @@ async fn leaving_ends_a_rekey_that_waits_for_an_absent_device() {
     let (rekeyed, left) = tokio::join!(pair.coordinator.rekey(), leave);
     assert_eq!((kind(rekeyed), left), (ErrorKind::NotJoined, Ok(())));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_device_that_misses_only_the_first_of_the_two_changes_is_named() {
+    let bench = Bench::start();
+    let pair = bench.pair(J11).await;
+    let (near, far) = (&pair.coordinator.station.sim, &pair.device.station.sim);
+    let mut events = pair.coordinator.events();
+    bench.simulator.set_link(near, far, None);
+    let reconnect = async {
+        let is_result = |event: &Event| matches!(event, Event::Vendor(it) if it.name.contains("Distribution Results"));
+        wait_for(&mut events, is_result).await;
+        bench
+            .simulator
+            .set_link(near, far, Some(meshmodem::Lqi(200)));
+    };
+    let (missed, ()) = tokio::join!(pair.coordinator.rekey(), reconnect);
+    assert_eq!(missed.unwrap(), [far.eui64()]);
+    assert_eq!(
+        group_key(&pair.device).await,
+        group_key(&pair.coordinator).await
+    );
+}

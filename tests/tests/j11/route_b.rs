@@ -170,8 +170,8 @@ async fn recovery_outlasts_a_failed_renewal_and_a_change_of_channel() {
     };
     // The meter shows meanwhile that it answers pings, by which an idle device later misses it.
     sleep(SECOND).await;
-    cause(&node, Happening::FailNextRenewal);
-    cause(&node, Happening::Renew);
+    cause(&node, ModuleEvent::FailNextRenewal);
+    cause(&node, ModuleEvent::Renew);
     returns().await;
     meter.set_channel(meshmodem::Channel(16));
     returns().await;
@@ -199,7 +199,7 @@ async fn dual_mode_runs_a_han_beside_the_meter() {
     client.start_han(PAN_ID).await.unwrap();
     client.accept_new_devices().await.unwrap();
 
-    let (device, mut news) = (connected(&device).await, client.subscribe());
+    let (device, mut report) = (connected(&device).await, client.subscribe());
     let to = (device.membership().coordinator, PORT);
     device
         .bind(0)
@@ -210,7 +210,7 @@ async fn dual_mode_runs_a_han_beside_the_meter() {
         .unwrap();
     let from_han = |data: &DataReceptionNotification| data.source_pan_id == PAN_ID;
     assert_eq!(
-        news.wait_for(MINUTE, from_han).await.unwrap().data,
+        report.wait_for(MINUTE, from_han).await.unwrap().data,
         b"hello"
     );
     assert_eq!(node.counters().dropped_unadmitted, 1);
