@@ -97,16 +97,21 @@ async fn rekeying_and_kicking_need_no_assumption(model: &str) {
     for name in ["eap-keys-reach-mac", "whole-client-info", "key-removal"] {
         let bench = Bench::start();
         let pair = contrary_pair(&bench, model, name, |_| {}).await;
-        for index in [1, 0, 1] {
+        // Where devices cannot remove the old key, a second change overwrites it.
+        let changes_twice = model == "cpx3" || name == "key-removal";
+        for index in if changes_twice { [0; 3] } else { [1, 0, 1] } {
             assert_eq!(soon(pair.coordinator.rekey()).await, Ok(Vec::new()));
             for node in [&pair.coordinator, &pair.device] {
                 assert_eq!(node.read(ADP_ACTIVE_KEY_INDEX).await, Ok(index), "{name}");
             }
             pair.exchange().await;
         }
-        let keeps_old_key = model == "cpx3" || name == "key-removal";
-        let has_old_key = pair.device.read(MAC_KEY_VALIDATE.at(0)).await;
-        assert_eq!(has_old_key, Ok(keeps_old_key), "{name}");
+        let other_slot = MAC_KEY_VALIDATE.at(changes_twice.into());
+        assert_eq!(
+            pair.device.read(other_slot).await,
+            Ok(changes_twice),
+            "{name}"
+        );
 
         let mut events = pair.device.events();
         let kicked = soon(pair.coordinator.kick(pair.device.info().eui64)).await;

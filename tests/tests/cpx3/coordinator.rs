@@ -45,17 +45,18 @@ async fn a_device_is_entered_before_it_is_kicked(model: &str) {
 async fn rekeying_follows_section_8_4(model: &str) {
     let bench = Bench::start();
     let pair = bench.pair(model).await;
-    for index in [1, 0] {
+    // The firmware of 2022 removes the old key. The earlier one overwrites it by a second change.
+    let changes_twice = model == "cpx3";
+    for index in if changes_twice { [0, 0] } else { [1, 0] } {
         pair.coordinator.station.sim.take_requests();
         assert_eq!(soon(pair.coordinator.rekey()).await, Ok(Vec::new()));
         let step = ["EAPM-SETCLIENTINFO", "EAPM-NETWORK", "EAPM-SET"];
+        let change = [&["EAPM-SET"][..], &step, &step].concat();
+        let ending = if changes_twice { &change } else { &step[..] };
         let seen = commands(&pair.coordinator.station.sim);
-        // The firmware of 2022 then removes the old key.
-        let keeps_old_key = model == "cpx3";
-        let removal = if keeps_old_key { &[] } else { &step[..2] };
-        assert_eq!(seen, [&["EAPM-SET"][..], &step, &step, removal].concat());
-        let old_key = MAC_KEY_VALIDATE.at((1 - index).into());
-        assert_eq!(pair.device.read(old_key).await, Ok(keeps_old_key));
+        assert_eq!(seen, [&change, ending].concat());
+        let other_slot = MAC_KEY_VALIDATE.at((1 - index).into());
+        assert_eq!(pair.device.read(other_slot).await, Ok(changes_twice));
         assert_eq!(pair.device.read(ADP_ACTIVE_KEY_INDEX).await, Ok(index));
         pair.exchange().await;
     }
@@ -90,7 +91,9 @@ async fn rekeying_waits_for_a_busy_modem_and_blames_no_device(model: &str) {
 
     modem.fault(Fault::Busy);
     assert_eq!(soon(pair.coordinator.rekey()).await, Ok(Vec::new()));
-    assert_eq!(pair.device.read(ADP_ACTIVE_KEY_INDEX).await, Ok(1));
+    // The interrupted change is finished before the key changes once or twice more.
+    let slot = if model == "cpx3" { 1 } else { 0 };
+    assert_eq!(pair.device.read(ADP_ACTIVE_KEY_INDEX).await, Ok(slot));
     pair.exchange().await;
 }
 

@@ -41,7 +41,7 @@ async fn a_coordinator_starts_as_section_8_1_says(model: &str) {
     assert_started(
         &station.sim,
         "G3-INIT G3-SETCONFIG ADPM-RESET EAPM-RESET ADPM-SET ADPM-DISCOVERY ADPM-SET \
-         EAPM-SET ADPM-NETWORK-START EAPM-START",
+         EAPM-SET ADPM-SET EAPM-SET ADPM-NETWORK-START EAPM-START ADPM-SET",
     );
 }
 

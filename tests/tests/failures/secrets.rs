@@ -136,7 +136,13 @@ async fn no_secret_shows_anywhere(model: &str) {
     secrets.extend(keys_in(&pair.coordinator).await);
     secrets.extend(group_keys(&pair.coordinator.station).await);
 
-    assert!(secrets.len() >= 2);
+    // A modem that cannot rekey makes its own group key, and never shows it.
+    let can_rekey = pair
+        .coordinator
+        .info()
+        .capabilities
+        .contains(Capabilities::REKEY);
+    assert!(secrets.len() >= 2 || !can_rekey);
 
     let mut peer = Peer::new(bench.add(model, Role::Device).sim.eui64());
     peer.psk = Some(PEER_PSK.parse().unwrap());

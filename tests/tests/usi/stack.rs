@@ -126,7 +126,7 @@ async fn a_join_during_rekeying_is_granted_afterwards_with_the_new_key() {
         (missed, joined.map(drop)),
         (Ok(vec![stations[0].sim.eui64()]), Ok(()))
     );
-    assert_eq!(late.read(ADP_ACTIVE_KEY_INDEX).await, Ok(1));
+    assert_eq!(late.read(ADP_ACTIVE_KEY_INDEX).await, Ok(0));
     Pair {
         coordinator,
         device: late,

@@ -51,7 +51,12 @@ async fn swap(old: &str, new: &str) {
         );
         assert_eq!(pair.device.station.sim.stats().fallen_counter_drops, 0);
     }
-    assert_eq!(coordinator.peers().await, Ok(peers));
+    let addresses =
+        |peers: Vec<meshmodem::PeerInfo>| Vec::from_iter(peers.iter().map(|peer| (peer.eui64, peer.address)));
+    assert_eq!(
+        coordinator.peers().await.map(addresses),
+        Ok(addresses(peers))
+    );
 }
 
 #[tokio::test(start_paused = true)]

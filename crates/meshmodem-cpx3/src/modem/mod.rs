@@ -24,11 +24,6 @@ use crate::wire::{
 
 /// How many frames lie between two reports of the counter, as in Renesas's host library.
 const FRAME_INTERVAL: u32 = 256;
-/// The same for LOADng's sequence number.
-///
-/// No attribute says whether a scan, a join or a start is under way, so this one doubles as a note to the
-/// next process: it is written last in setting up, and is one less during those.
-const SEQUENCE_INTERVAL: u16 = 128;
 /// The layers that keep statistics, and what their counters' names start with.
 const LAYERS: [(InfoLayer, &str); 4] = [
     (InfoLayer::LMAC, "lmac"),
@@ -36,6 +31,17 @@ const LAYERS: [(InfoLayer, &str); 4] = [
     (InfoLayer::ADP, "adp"),
     (InfoLayer::EAP, "eap"),
 ];
+
+/// What the channel is doing. No attribute says that, so the driver leaves a note for the next
+/// process in another: the interval between reports of LOADng's sequence number.
+#[derive(Clone, Copy, Debug)]
+enum Activity {
+    /// A scan, a join or a start is under way.
+    Busy = 127,
+    /// This is written last in setting up.
+    Idle = 128,
+    Coordinating = 129,
+}
 
 #[derive(Debug)]
 pub(crate) struct Modem {
@@ -81,16 +87,13 @@ impl Modem {
             return Ok(false);
         }
         let is_ready = async {
+            let is_idle = self.is_noted(Activity::Idle).await?
+                && client.read(MAC_PAN_ID).await? == PanId::BROADCAST
+                && client.read(MAC_SHORT_ADDRESS).await? == ShortAddress::BROADCAST;
             Ok::<_, Error>(
-                client.read(ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL).await? == SEQUENCE_INTERVAL
+                (is_idle || self.running_network().await?.is_some())
                     && client.read(ADP_ROUTE_TABLE_SIZE).await?
-                        == settings.route_table_size(client.dialect())
-                    && match client.read(MAC_PAN_ID).await? {
-                        PanId::BROADCAST => {
-                            client.read(MAC_SHORT_ADDRESS).await? == ShortAddress::BROADCAST
-                        }
-                        _ => self.running_network().await?.is_some(),
-                    },
+                        == settings.route_table_size(client.dialect()),
             )
         };
         match is_ready.await {
@@ -134,14 +137,18 @@ impl Modem {
         self.client
             .write(MAC_FRAME_COUNT_INDICATION_INTERVAL, FRAME_INTERVAL)
             .await?;
-        self.note_busy(false).await
+        self.note(Activity::Idle).await
     }
 
-    async fn note_busy(&self, busy: bool) -> Result<()> {
-        let interval = SEQUENCE_INTERVAL - u16::from(busy);
+    async fn note(&self, activity: Activity) -> Result<()> {
         self.client
-            .write(ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL, interval)
+            .write(ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL, activity as u16)
             .await
+    }
+
+    async fn is_noted(&self, activity: Activity) -> Result<bool> {
+        let note = self.client.read(ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL).await;
+        Ok(self.noticing_reset(note).await? == activity as u16)
     }
 
     async fn form(&self, pan_id: PanId, keys: &GroupKeys) -> Result<()> {
@@ -158,9 +165,9 @@ impl Modem {
             client.write(EAP_JOIN_GMK_ID, active.0).await?;
             return client.activate_key(active).await;
         }
-        self.note_busy(true).await?;
+        self.note(Activity::Busy).await?;
         client.start_network(pan_id, active, &keys.active).await?;
-        self.note_busy(false).await
+        self.note(Activity::Coordinating).await
     }
 
     fn require_layer(&self, layer: Layer) -> Result<()> {
@@ -202,9 +209,9 @@ impl Backend for Modem {
 
     async fn discover(&self, seconds: u8) -> Result<Vec<Network>> {
         let scan = async {
-            self.note_busy(true).await?;
+            self.note(Activity::Busy).await?;
             let beacons = self.client.discover(seconds).await?;
-            self.note_busy(false).await?;
+            self.note(Activity::Idle).await?;
             Ok(beacons.into_iter().map(network).collect())
         };
         self.noticing_reset(scan.await).await
@@ -214,12 +221,12 @@ impl Backend for Modem {
         let agent = network.agent.unwrap_or(ShortAddress::COORDINATOR);
         let medium = network.token.first().copied().map(MediaType);
         let join = async {
-            self.note_busy(true).await?;
+            self.note(Activity::Busy).await?;
             let medium = medium.unwrap_or(MediaType::PLC);
             let outcome = self.client.join(network.pan_id, agent, medium).await;
             // Only the modem's own refusal shows that it is idle again.
             if outcome.as_ref().is_err_and(|why| why.status().is_some()) {
-                self.note_busy(false).await?;
+                self.note(Activity::Idle).await?;
             }
             outcome
         };
@@ -233,7 +240,7 @@ impl Backend for Modem {
     }
 
     async fn running_network(&self) -> Result<Option<PanId>> {
-        if self.settings.mode != G3Mode::EAP {
+        if self.settings.mode != G3Mode::EAP || !self.is_noted(Activity::Coordinating).await? {
             return Ok(None);
         }
         let pan_id = self

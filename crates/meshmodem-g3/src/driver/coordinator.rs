@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use meshmodem_core::config::Admit;
-use meshmodem_core::driver::{Eviction, GroupKeys, Standing, Stored};
+use meshmodem_core::driver::{GroupKeys, Standing, Stored};
 use meshmodem_core::{
     Capabilities, Departure, Error, Eui64, Key, LinkQuality, PanId, Peer, Rejection, Result,
     ShortAddress, State,
@@ -30,18 +30,21 @@ pub(super) struct Coordinator<B> {
     refusals: TaskQueue,
     neighbours: TaskQueue,
     evictions: JoinHandle<()>,
+    /// Held while an eviction is carried out.
+    evicting: Arc<tokio::sync::Mutex<()>>,
 }
 
 /// What the application and the node ask for.
 impl<B: Backend> Coordinator<B> {
     pub(super) fn new(stack: Arc<Stack<B>>) -> Self {
-        let hub = stack.hub();
+        let (hub, evicting) = (stack.hub(), Arc::default());
         Self {
             leases: Arc::new(Mutex::new(stack.context.saved.read(Leases::new))),
             grants: TaskQueue::new(hub, 4096, "admit a device"),
             refusals: TaskQueue::new(hub, 256, "decline a device"),
             neighbours: TaskQueue::new(hub, 4096, "forget a device's old frame counter"),
-            evictions: tokio::spawn(evict_as_owed(stack.clone())),
+            evictions: tokio::spawn(evict_as_owed(stack.clone(), Arc::clone(&evicting))),
+            evicting,
             stack,
         }
     }
@@ -294,10 +297,10 @@ impl<B: Backend> Coordinator<B> {
         }
     }
 
-    /// Carries out the device's eviction, if one is owed, ahead of any others.
+    /// Carries out the device's eviction ahead of any others, or waits for it if it is under way.
     async fn evict_now(&self, device: Eui64) {
-        if let Some(eviction) = self.stack.peers().take_eviction(Some(device)) {
-            evict(&self.stack, eviction).await;
+        if self.stack.peers().standing(device) == Standing::Evicted {
+            evict(&self.stack, &self.evicting, Some(device)).await;
         }
     }
 }
@@ -342,17 +345,23 @@ async fn grant(
     stack.backend.answer(member.eui64, Some(&member)).await
 }
 
-async fn evict(stack: &Stack<impl Backend>, eviction: Eviction) {
-    let member = member(stack, eviction.eui64, eviction.address);
-    let outcome = stack.report_reset(stack.backend.kick(&member).await);
-    stack.peers().evicted(eviction, outcome);
+/// Carries out the next eviction that is owed, or only that of `device`.
+async fn evict(
+    stack: &Stack<impl Backend>,
+    evicting: &tokio::sync::Mutex<()>,
+    device: Option<Eui64>,
+) {
+    let _evicting = evicting.lock().await;
+    if let Some(eviction) = stack.peers().take_eviction(device) {
+        let member = member(stack, eviction.eui64, eviction.address);
+        let outcome = stack.report_reset(stack.backend.kick(&member).await);
+        stack.peers().evicted(eviction, outcome);
+    }
 }
 
-async fn evict_as_owed(stack: Arc<Stack<impl Backend>>) {
+async fn evict_as_owed(stack: Arc<Stack<impl Backend>>, evicting: Arc<tokio::sync::Mutex<()>>) {
     loop {
         stack.peers().wait_for_eviction().await;
-        if let Some(eviction) = stack.peers().take_eviction(None) {
-            evict(&stack, eviction).await;
-        }
+        evict(&stack, &evicting, None).await;
     }
 }
