@@ -22,7 +22,7 @@ pub(crate) struct Datagram {
 
 /// Why bytes are no [`Datagram`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Flaw {
+pub(crate) enum ParseError {
     Ip,
     Udp,
     /// A sound ICMPv6 message other than an echo.
@@ -45,10 +45,10 @@ impl Datagram {
     }
 
     /// Checks lengths and checksums.
-    pub(crate) fn parse(bytes: &[u8]) -> Result<Self, Flaw> {
-        let packet = SlicedPacket::from_ip(bytes).map_err(|_| Flaw::Ip)?;
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
+        let packet = SlicedPacket::from_ip(bytes).map_err(|_| ParseError::Ip)?;
         let Some(NetSlice::Ipv6(ip)) = &packet.net else {
-            return Err(Flaw::Ip);
+            return Err(ParseError::Ip);
         };
         let (source, destination) = (ip.header().source(), ip.header().destination());
         let (header, payload) = match &packet.transport {
@@ -56,7 +56,7 @@ impl Datagram {
                 let sum =
                     (udp.to_header()).calc_checksum_ipv6_raw(source, destination, udp.payload());
                 if sum != Ok(udp.checksum()) {
-                    return Err(Flaw::Udp);
+                    return Err(ParseError::Udp);
                 }
                 let (from, to) = (udp.source_port(), udp.destination_port());
                 (Header::Udp { from, to }, udp.payload())
@@ -71,11 +71,11 @@ impl Datagram {
                         id: echo.id,
                         sequence: echo.seq,
                     },
-                    _ => return Err(Flaw::OtherIcmp),
+                    _ => return Err(ParseError::OtherIcmp),
                 };
                 (header, icmp.payload())
             }
-            _ => return Err(Flaw::Ip),
+            _ => return Err(ParseError::Ip),
         };
         Ok(Self {
             source: source.into(),

@@ -65,7 +65,7 @@ impl Modem {
                     "the simulator has stopped",
                 ));
             }
-            state.world.env.stirred.push(self.node);
+            state.world.env.nodes_to_wake.push(self.node);
             let connection = state.world.env.node(self.node).line.connect();
             connection.ok_or_else(|| {
                 io::Error::new(io::ErrorKind::NotFound, "the emulated modem is unplugged")

@@ -68,12 +68,12 @@ impl Runtime {
             alarm,
             ..
         } = &mut *state;
-        let stirred = world
+        let nodes_to_wake = world
             .env
-            .stirred
+            .nodes_to_wake
             .drain(..)
             .filter_map(|node| wakers.remove(&node));
-        let wakers: Vec<Waker> = stirred.flatten().flatten().collect();
+        let wakers: Vec<Waker> = nodes_to_wake.flatten().flatten().collect();
         let deadline = world.deadline();
         if deadline.is_some_and(|deadline| alarm.is_none_or(|alarm| deadline < alarm)) {
             *alarm = deadline;

@@ -162,7 +162,7 @@ impl Drop for Simulator {
         self.task.abort();
         self.runtime.with(|state| {
             state.stopped = true;
-            state.world.env.stirred.extend(state.wakers.keys());
+            state.world.env.nodes_to_wake.extend(state.wakers.keys());
         });
         self.runtime.plugged.notify_waiters();
     }

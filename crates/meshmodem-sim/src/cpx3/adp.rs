@@ -12,7 +12,7 @@ use super::clients::{identities, session_key};
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
 use super::umac::Way;
-use crate::g3::{Happening, Hop, Join, JoinError, KeySlot, Path, Role, Tag, is_unicast, masked};
+use crate::g3::{Hop, Join, JoinError, KeySlot, Path, Role, StationEvent, Tag, is_unicast, masked};
 
 /// The values of adpDeviceType.
 const PAN_DEVICE: u8 = 0;
@@ -151,7 +151,7 @@ impl Job<'_, '_> {
             server_identity: identities(credentials).map(|both| both.1),
         };
         self.station().join(join);
-        self.books.count(
+        self.statistics.count(
             InfoLayer::ADP,
             &["lowpan_out_lbp_requests", "lowpan_out_lbp_transmits"],
         );
@@ -170,7 +170,8 @@ impl Job<'_, '_> {
     }
 
     fn send_packet(&mut self, request: &AdpdDataRequest) -> Outcome {
-        self.books.count(InfoLayer::ADP, &["lowpan_out_requests"]);
+        self.statistics
+            .count(InfoLayer::ADP, &["lowpan_out_requests"]);
         let is_valid =
             (40..=MTU).contains(&request.nsdu.len()) && request.quality_of_service.name().is_some();
         require(is_valid, Status::INVALID_PARAMETER)?;
@@ -182,7 +183,8 @@ impl Job<'_, '_> {
         )?;
         let free = self.free_buffers();
         if free == 0 {
-            self.books.count(InfoLayer::ADP, &["lowpan_out_discards"]);
+            self.statistics
+                .count(InfoLayer::ADP, &["lowpan_out_discards"]);
             return Err(Status::ADP_REQ_QUEUE_FULL);
         }
         if self.cx.forgets_data() {
@@ -205,7 +207,7 @@ impl Job<'_, '_> {
         let Some(request) = self.take(is_it) else {
             return;
         };
-        let mut count = |names| self.books.count(InfoLayer::ADP, names);
+        let mut count = |names| self.statistics.count(InfoLayer::ADP, names);
         count(match status {
             Status::ROUTE_ERROR => &["lowpan_out_mesh_no_routes"],
             Status::INVALID_IPV6_FRAME => &["lowpan_out_discards"],
@@ -240,14 +242,17 @@ impl Job<'_, '_> {
     }
 
     fn deliver(&mut self, nsdu: Vec<u8>, link_quality_indicator: Lqi, secured: bool) {
-        self.books.count(InfoLayer::ADP, &["lowpan_in_receives"]);
+        self.statistics
+            .count(InfoLayer::ADP, &["lowpan_in_receives"]);
         // adpSecurityLevel is also the least that incoming frames must have.
         if !secured && self.station().settings().secured {
             let names = ["lowpan_in_discards", "lowpan_in_discards_security"];
-            return self.books.count(InfoLayer::ADP, &names);
+            return self.statistics.count(InfoLayer::ADP, &names);
         }
         if nsdu.len() > MTU {
-            return self.books.count(InfoLayer::ADP, &["lowpan_in_discards"]);
+            return self
+                .statistics
+                .count(InfoLayer::ADP, &["lowpan_in_discards"]);
         }
         let kind = match ends(&nsdu) {
             Some([source, _]) => {
@@ -256,7 +261,7 @@ impl Job<'_, '_> {
             }
             None => "lowpan_in_delivers_multicast",
         };
-        self.books
+        self.statistics
             .count(InfoLayer::ADP, &["lowpan_in_delivers", kind]);
         self.send(AdpdDataIndication {
             nsdu,
@@ -270,12 +275,12 @@ impl Job<'_, '_> {
             "lowpan_out_loadng_transmits",
             "lowpan_out_loadng_success",
         ];
-        self.books.count(InfoLayer::ADP, &names);
+        self.statistics.count(InfoLayer::ADP, &names);
     }
 
     fn count_loadng_received(&mut self, kind: &str) {
         let names = [kind, "lowpan_in_receives", "lowpan_in_loadng_receives"];
-        self.books.count(InfoLayer::ADP, &names);
+        self.statistics.count(InfoLayer::ADP, &names);
     }
 
     /// Section 6.19, for each route request since the last time.
@@ -348,10 +353,10 @@ impl Job<'_, '_> {
             && (is_joining || key_state == KeyState::RECEIVED)
         {
             let derived = session_key(&credentials.psk, eui64);
-            self.books.count(InfoLayer::ADP, &["eappsk_success"]);
+            self.statistics.count(InfoLayer::ADP, &["eappsk_success"]);
             self.send(AdpmEapKeyIndication { derived });
         }
-        self.books.count(
+        self.statistics.count(
             InfoLayer::ADP,
             &["lowpan_in_receives", "lowpan_in_lbp_receives"],
         );
@@ -381,43 +386,43 @@ impl Job<'_, '_> {
         }
     }
 
-    pub(super) fn adp_happening(&mut self, happening: Happening) {
-        match happening {
-            Happening::Sent { tag, result } => self.confirm_packet(tag, for_sending(result)),
-            Happening::Packet {
+    pub(super) fn adp_event(&mut self, event: StationEvent) {
+        match event {
+            StationEvent::Sent { tag, result } => self.confirm_packet(tag, for_sending(result)),
+            StationEvent::Packet {
                 packet,
                 lqi,
                 secured,
             } => self.deliver(packet, lqi, secured),
-            Happening::Joined(result) => self.confirm_join(result),
-            Happening::Left => self.finish::<AdpmNetworkLeaveRequest>(Status::SUCCESS),
-            Happening::Kicked => self.send(AdpmNetworkLeaveIndication),
-            Happening::KeyInstalled(slot) => self.report_key(slot, KeyState::RECEIVED),
-            Happening::KeyActivated(slot) => self.report_key(slot, KeyState::ACTIVATED),
-            Happening::KeyRemoved(slot) => self.report_key(slot, KeyState::REMOVED),
-            Happening::FrameCounter(frame_counter) => {
+            StationEvent::Joined(result) => self.confirm_join(result),
+            StationEvent::Left => self.finish::<AdpmNetworkLeaveRequest>(Status::SUCCESS),
+            StationEvent::Kicked => self.send(AdpmNetworkLeaveIndication),
+            StationEvent::KeyInstalled(slot) => self.report_key(slot, KeyState::RECEIVED),
+            StationEvent::KeyActivated(slot) => self.report_key(slot, KeyState::ACTIVATED),
+            StationEvent::KeyRemoved(slot) => self.report_key(slot, KeyState::REMOVED),
+            StationEvent::FrameCounter(frame_counter) => {
                 self.send(AdpmFrameCounterIndication {
                     frame_counter,
                     media_type: PLC,
                 });
             }
-            Happening::RouteDiscovered(result) => {
+            StationEvent::RouteDiscovered(result) => {
                 self.finish::<AdpmRouteDiscoveryRequest>(for_sending(result));
             }
-            Happening::PathDiscovered { result, .. } => match result {
+            StationEvent::PathDiscovered { result, .. } => match result {
                 Ok(path) => self.confirm_path(&path),
                 Err(error) => self.finish::<AdpmPathDiscoveryRequest>(for_sending(Err(error))),
             },
-            Happening::PathRequested { originator } => {
+            StationEvent::PathRequested { originator } => {
                 self.count_loadng_received("lowpan_in_loadng_receives_preq");
                 self.send(AdpmPathDiscoveryIndication {
                     orig_addr: originator,
                 });
             }
-            Happening::RouteAdded { destination, own } if self.has_route_table() => {
+            StationEvent::RouteAdded { destination, own } if self.has_route_table() => {
                 self.report_route(destination, own);
             }
-            Happening::RouteBroken(unreachable_address) => {
+            StationEvent::RouteBroken(unreachable_address) => {
                 self.count_loadng_received("lowpan_in_loadng_receives_rerr");
                 self.send(AdpmRouteErrorIndication {
                     unreachable_address,

@@ -120,7 +120,7 @@ impl Cpx3 {
             Message::G3SetConfigRequest(config) => job.configure(config),
             Message::G3ClearInfoRequest(clear) => {
                 let layers = clear.layer_mask.unwrap_or_default();
-                job.books.clear(clear.info_type_bit, layers);
+                job.statistics.clear(clear.info_type_bit, layers);
                 Ok(())
             }
             Message::G3GetInfoRequest(info) => match job.info(info.info_type, info.info_layer) {
@@ -147,8 +147,8 @@ impl Cpx3 {
         self.deinit(cx, channel);
         let layers = Layers::new(self.dialect, stack.mode(), sizes);
         let slot = self.slot(channel);
-        // Table 9-2: the signal processor keeps its books.
-        slot.books.clear(InfoTypes::all(), !LayerMask::LMAC);
+        // Table 9-2: the signal processor keeps its statistics.
+        slot.statistics.clear(InfoTypes::all(), !LayerMask::LMAC);
         slot.layers = Some(layers);
         Ok(())
     }
@@ -185,8 +185,8 @@ impl Job<'_, '_> {
         // Table 9-2. A mode has the number of its topmost layer.
         let words = match info_type {
             _ if layer.name().is_none() || layer.0 > self.layers.mode.0 => return None,
-            InfoType::STATISTICS => self.books.statistics(layer),
-            InfoType::LOG => self.books.log(layer),
+            InfoType::STATISTICS => self.statistics.values(layer),
+            InfoType::LOG => self.statistics.log(layer),
             _ => return None,
         };
         Some(G3GetInfoConfirm::from_words(info_type, layer, &words))

@@ -7,7 +7,7 @@ use meshmodem_cpx3::wire::*;
 use super::confirm::require;
 use super::{Cpx3, Cx, Timer};
 use crate::engine::TimerId;
-use crate::g3::Happening;
+use crate::g3::StationEvent;
 
 /// Assumed: the size of the internal dump buffer.
 const BUFFER: u32 = 0x1_0000;
@@ -58,13 +58,13 @@ impl Cpx3 {
     }
 
     /// Of all the preambles on the line, only those of frames that the modem takes in count here.
-    pub(super) fn trigger_dump(&mut self, cx: &mut Cx<'_>, happening: &Happening) {
-        use Happening::{Dropped, Frame, JoinRequest, Overheard, Packet};
+    pub(super) fn trigger_dump(&mut self, cx: &mut Cx<'_>, event: &StationEvent) {
+        use StationEvent::{Dropped, Frame, JoinRequest, Overheard, Packet};
         if let Some(Dump {
             next: None, timer, ..
         }) = self.dump
             && let Packet { .. } | Frame { .. } | Overheard { .. } | Dropped { .. } | JoinRequest(_) =
-                happening
+                event
         {
             cx.cancel_timer(timer);
             self.advance_dump(cx, DumpResult::TRIGGERED);

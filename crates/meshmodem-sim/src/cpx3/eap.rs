@@ -14,7 +14,7 @@ use super::stack::{Job, Outcome, Step};
 use super::{Timer, assumed, defaults};
 use crate::attributes::Attributes;
 use crate::engine::TimerId;
-use crate::g3::{Admission, Command, Happening, JoinError, KeySlot, Role, Tag, is_unicast};
+use crate::g3::{Admission, Command, JoinError, KeySlot, Role, StationEvent, Tag, is_unicast};
 
 /// How long after its confirm a new entry takes effect, on a modem where that is not at once.
 const LATE_LOOK_UP: Duration = Duration::from_millis(500);
@@ -180,7 +180,7 @@ impl Job<'_, '_> {
     }
 
     fn join_request(&mut self, eui64: Eui64) {
-        self.books.count(
+        self.statistics.count(
             InfoLayer::EAP,
             &["lbp_in_receives", "lbp_in_receives_joinreq"],
         );
@@ -194,7 +194,7 @@ impl Job<'_, '_> {
             self.open_exchange(eui64, Purpose::Join { agent });
         } else {
             // Assumed: neither the host nor the device is told.
-            self.books.count(InfoLayer::EAP, &["lbp_in_discard"]);
+            self.statistics.count(InfoLayer::EAP, &["lbp_in_discard"]);
         }
     }
 
@@ -220,7 +220,7 @@ impl Job<'_, '_> {
             },
         );
         if self.proceed(eui64).is_none() {
-            self.books.count(InfoLayer::EAP, &["newdevice"]);
+            self.statistics.count(InfoLayer::EAP, &["newdevice"]);
             self.send(EapmNewDeviceIndication {
                 extended_address: eui64,
             });
@@ -247,7 +247,8 @@ impl Job<'_, '_> {
             self.end_exchange(eui64, Status::BLACKLISTED_DEVICE);
             return Some(());
         }
-        self.books.count(InfoLayer::EAP, &["lbp_out_transmits"]);
+        self.statistics
+            .count(InfoLayer::EAP, &["lbp_out_transmits"]);
         match purpose {
             Purpose::Join { .. } => self.admit(client),
             Purpose::Network { command, slot, tag } => {
@@ -320,10 +321,11 @@ impl Job<'_, '_> {
             },
         };
         if let Some(results) = results {
-            self.books.count_result(InfoLayer::EAP, status, results);
+            self.statistics
+                .count_result(InfoLayer::EAP, status, results);
         }
         if let Some(client) = client.filter(|_| status != Status::BLACKLISTED_DEVICE) {
-            self.books.count_result(
+            self.statistics.count_result(
                 InfoLayer::EAP,
                 status,
                 ["lbp_out_success", "lbp_out_failure"],
@@ -341,7 +343,7 @@ impl Job<'_, '_> {
     }
 
     fn report_session(&mut self, client: &Client) {
-        self.books.count(InfoLayer::EAP, &["eappsk_success"]);
+        self.statistics.count(InfoLayer::EAP, &["eappsk_success"]);
         if self.setting(EAP_KEY_IND_ENABLE) {
             let extended_address = client.extended_address;
             let derived = session_key(&client.psk, extended_address);
@@ -354,9 +356,9 @@ impl Job<'_, '_> {
 
     fn report_join(&mut self, extended_address: Eui64, lba_address: ShortAddress, status: Status) {
         match status {
-            Status::JOIN_DISCARD => self.books.count(InfoLayer::EAP, &["join_discard"]),
+            Status::JOIN_DISCARD => self.statistics.count(InfoLayer::EAP, &["join_discard"]),
             Status::EAP_PSK_FAILURE => self
-                .books
+                .statistics
                 .count(InfoLayer::EAP, &["eappsk_failure_msg2_macp"]),
             _ => {}
         }
@@ -368,14 +370,14 @@ impl Job<'_, '_> {
         });
     }
 
-    pub(super) fn eap_happening(&mut self, happening: Happening) {
+    pub(super) fn eap_event(&mut self, event: StationEvent) {
         if !self.eap().is_ok_and(|eap| eap.is_started) {
             return;
         }
-        match happening {
-            Happening::JoinRequest(eui64) => self.join_request(eui64),
+        match event {
+            StationEvent::JoinRequest(eui64) => self.join_request(eui64),
             // The buffer is freed when the device gives up, which may be before eapJoinWaittimeSec.
-            Happening::JoinEnded { eui64, result, .. } => {
+            StationEvent::JoinEnded { eui64, result, .. } => {
                 let status = match result {
                     Ok(_) => Status::SUCCESS,
                     Err(JoinError::Declined) => Status::EAP_PSK_FAILURE,
@@ -385,7 +387,7 @@ impl Job<'_, '_> {
                     self.end_exchange(eui64, status);
                 }
             }
-            Happening::Commanded {
+            StationEvent::Commanded {
                 tag: ended,
                 eui64,
                 result,
@@ -395,8 +397,8 @@ impl Job<'_, '_> {
                     self.end_exchange(eui64, for_sending(result));
                 }
             }
-            Happening::PeerLeft { eui64, .. } => {
-                self.books.count(
+            StationEvent::PeerLeft { eui64, .. } => {
+                self.statistics.count(
                     InfoLayer::EAP,
                     &["lbp_in_receives", "lbp_in_receives_leave"],
                 );

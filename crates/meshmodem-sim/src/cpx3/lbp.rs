@@ -10,7 +10,7 @@ use super::adp::{MAX_HOPS, MTU};
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
 use crate::engine::Topology;
-use crate::g3::{self, Command, Happening, Role, is_unicast};
+use crate::g3::{self, Command, Role, StationEvent, is_unicast};
 
 /// The first four bits of a message (G.9903, annex E). A transaction id and the device's address follow.
 const JOINING: u8 = 0x1;
@@ -54,7 +54,7 @@ impl Job<'_, '_> {
             }
             _ => return Err(Status::INVALID_PARAMETER),
         }
-        self.books.count(
+        self.statistics.count(
             InfoLayer::ADP,
             &["lowpan_out_lbp_requests", "lowpan_out_lbp_transmits"],
         );
@@ -69,14 +69,14 @@ impl Job<'_, '_> {
             self.station().refuse(eui64);
         }
         let names = ["lowpan_out_lbp_success", "lowpan_out_lbp_failure"];
-        self.books.count_result(InfoLayer::ADP, status, names);
+        self.statistics.count_result(InfoLayer::ADP, status, names);
         self.conclude(&request.into(), status);
     }
 
     /// A message straight from a joining device has no relay, and no security.
     fn report_lbp(&mut self, kind: u8, device: Eui64, relay: Option<ShortAddress>) {
         let lqi: Option<Lqi> = relay.and_then(|relay| self.station().neighbour_quality(relay));
-        self.books.count(
+        self.statistics.count(
             InfoLayer::ADP,
             &["lowpan_in_receives", "lowpan_in_lbp_receives"],
         );
@@ -89,17 +89,17 @@ impl Job<'_, '_> {
         });
     }
 
-    pub(super) fn lbp_happening(&mut self, happening: Happening) {
-        match happening {
-            Happening::JoinRequest(eui64) => {
+    pub(super) fn lbp_event(&mut self, event: StationEvent) {
+        match event {
+            StationEvent::JoinRequest(eui64) => {
                 let agent = self.station().agent_of(eui64);
                 let relay = agent.filter(|agent| *agent != ShortAddress::COORDINATOR);
                 self.report_lbp(JOINING, eui64, relay);
             }
-            Happening::PeerLeft { eui64, short } => {
+            StationEvent::PeerLeft { eui64, short } => {
                 self.report_lbp(KICK_FROM_DEVICE, eui64, Some(short))
             }
-            Happening::Commanded { result, .. } | Happening::FrameSent { result, .. } => {
+            StationEvent::Commanded { result, .. } | StationEvent::FrameSent { result, .. } => {
                 self.confirm_lbp(for_sending(result));
             }
             _ => {}

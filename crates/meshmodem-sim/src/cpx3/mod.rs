@@ -4,7 +4,6 @@
 
 mod adp;
 pub(crate) mod assumed;
-mod books;
 mod boot;
 mod clients;
 mod confirm;
@@ -16,6 +15,7 @@ mod lbp;
 mod pib;
 mod serial;
 mod stack;
+mod statistics;
 mod umac;
 
 use std::time::Duration;
@@ -24,14 +24,14 @@ use meshmodem_cpx3::wire::firmware::Rate;
 use meshmodem_cpx3::wire::*;
 use meshmodem_wire::{Eui64, MessageSet, Protocol};
 
-use self::books::Books;
 use self::boot::Loader;
 use self::dump::Dump;
 use self::serial::Port;
 use self::stack::{Job, Layers};
+use self::statistics::Statistics;
 use crate::ModemOptions;
 use crate::engine::{Context, Firmware, Medium, Start};
-use crate::g3::{self, Happening};
+use crate::g3::{self, StationEvent};
 
 /// Assumed: from a reset, or the last segment, to SYSTEM-BOOTUP.
 const START_UP: Duration = Duration::from_millis(100);
@@ -61,7 +61,7 @@ pub(crate) enum Timer {
 /// One G3 channel.
 #[derive(Default)]
 struct Slot {
-    books: Books,
+    statistics: Statistics,
     /// `None` until G3-INIT.
     layers: Option<Layers>,
     /// The requests that wait for their turn, but for data.
@@ -120,11 +120,13 @@ impl Cpx3 {
 
     fn job<'a, 'b>(&'a mut self, cx: &'a mut Cx<'b>, channel: Channel) -> Option<Job<'a, 'b>> {
         let port = self.port(channel);
-        let Slot { books, layers, .. } = self.slot(channel);
+        let Slot {
+            statistics, layers, ..
+        } = self.slot(channel);
         let mut job = Job {
             cx,
             port,
-            books,
+            statistics,
             layers: layers.as_mut()?,
         };
         job.count_frames();
@@ -177,7 +179,7 @@ impl Cpx3 {
 
 impl Firmware for Cpx3 {
     type Timer = Timer;
-    type Happening = (u8, Happening);
+    type StationEvent = (u8, StationEvent);
     const MEDIUM: Medium = g3::POWER_LINE;
 
     fn baud(&self) -> u32 {
@@ -191,7 +193,7 @@ impl Firmware for Cpx3 {
     fn start(&mut self, cx: &mut Cx<'_>, start: Start) {
         (self.deframer, self.slots, self.dump) = Default::default();
         for slot in &mut self.slots {
-            slot.books.epoch = cx.env.now();
+            slot.statistics.epoch = cx.env.now();
         }
         match start {
             Start::Booted => self.phase = Phase::Running,
@@ -230,10 +232,10 @@ impl Firmware for Cpx3 {
         }
     }
 
-    fn happening(&mut self, cx: &mut Cx<'_>, (channel, happening): (u8, Happening)) {
-        self.trigger_dump(cx, &happening);
+    fn station_event(&mut self, cx: &mut Cx<'_>, (channel, event): (u8, StationEvent)) {
+        self.trigger_dump(cx, &event);
         if let Some(mut job) = self.job(cx, Channel(channel)) {
-            job.happening(happening);
+            job.station_event(event);
         }
     }
 }

@@ -81,7 +81,7 @@ impl Job<'_, '_> {
 
     fn read(&mut self, row: &Row, index: u16) -> Result<Vec<u8>, Refused> {
         let has_routes = self.has_route_table();
-        let (layers, books) = (&*self.layers, &mut *self.books);
+        let (layers, statistics) = (&*self.layers, &mut *self.statistics);
         let mut station = self.cx.station(self.port.channel.0);
         let store = match &layers.eap {
             Some(eap) if row.attribute.layer == Layer::Security => &eap.attributes,
@@ -93,10 +93,10 @@ impl Job<'_, '_> {
                 .ok_or(Refused::NoEntry)
         };
         let value: Value = by_name! { row;
-            PL_STATISTICS => (*books.counter(InfoLayer::LMAC, index)).into(),
-            MAC_STATISTICS => (*books.counter(InfoLayer::UMAC, index)).into(),
-            ADP_STATISTICS => (*books.counter(InfoLayer::ADP, index)).into(),
-            EAP_STATISTICS => (*books.counter(InfoLayer::EAP, index)).into(),
+            PL_STATISTICS => (*statistics.counter(InfoLayer::LMAC, index)).into(),
+            MAC_STATISTICS => (*statistics.counter(InfoLayer::UMAC, index)).into(),
+            ADP_STATISTICS => (*statistics.counter(InfoLayer::ADP, index)).into(),
+            EAP_STATISTICS => (*statistics.counter(InfoLayer::EAP, index)).into(),
             MAC_NEIGHBOUR_INDEX_BY_SHORT_ADDR => position(Table::Neighbours)?.into(),
             MAC_DEVICE_INDEX_BY_SHORT_ADDR => position(Table::Devices)?.into(),
             MAC_DEVICE_TABLE_BY_SHORT_ADDR => {
@@ -121,7 +121,7 @@ impl Job<'_, '_> {
                 return Ok(bytes);
             },
             _ => match (0..).zip(MAC_COUNTERS).find(|counter| counter.1 == row.attribute.id) {
-                Some((index, _)) => (*books.counter(InfoLayer::UMAC, index)).into(),
+                Some((index, _)) => (*statistics.counter(InfoLayer::UMAC, index)).into(),
                 None => return station.get(store, row, index),
             }
         };
@@ -212,7 +212,7 @@ impl Job<'_, '_> {
     /// What a write does beyond what the station follows by itself.
     fn follow(&mut self, row: &Row, index: u16, number: i64) -> Result<(), Status> {
         by_name! { row;
-            PL_STATISTICS => *self.books.counter(InfoLayer::LMAC, index) = number.try_into().unwrap_or_default(),
+            PL_STATISTICS => *self.statistics.counter(InfoLayer::LMAC, index) = number.try_into().unwrap_or_default(),
             MAC_PROMISCUOUS_MODE if number != 0 && self.layers.mode == G3Mode::MAC => self.borrow_network(),
             MAC_KEY_TABLE | EAP_GMK => _ = self.layers.invalid_keys.remove(&index),
             MAC_KEY_VALIDATE => {

@@ -103,7 +103,7 @@ impl Cpx3 {
         if !cx.request(declared.map_or("unknown", |declared| declared.name)) {
             return;
         }
-        if cx.env.strikes(cx.node, Fault::Fatal) {
+        if cx.env.fault_occurs(cx.node, Fault::Fatal) {
             cx.clear();
             self.phase = Phase::Fatal;
             let request = SystemRebootRequestIndication { status: FATAL };

@@ -7,19 +7,19 @@ use meshmodem_cpx3::wire::*;
 use meshmodem_wire::attribute::{Layer, Named, Typed};
 use meshmodem_wire::{Key, Member, MessageSet, ShortAddress};
 
-use super::books::Books;
 use super::confirm::{self, require};
 use super::eap::Eap;
+use super::statistics::Statistics;
 use super::umac::Way;
 use super::{Cx, Port, assumed, defaults};
 use crate::attributes::Attributes;
-use crate::g3::{Happening, Role, Station};
+use crate::g3::{Role, Station, StationEvent};
 
 /// How a request that was not refused goes on.
 pub(super) enum Step {
     /// It has succeeded, and its confirm says no more than that.
     Done,
-    /// A happening will end it.
+    /// A station event will end it.
     Later,
     /// Nothing is left to do.
     Handled,
@@ -101,11 +101,11 @@ const fn is_reset(request: &Message) -> bool {
     )
 }
 
-/// A channel at work on one request, timer or happening.
+/// A channel at work on one request, timer or station event.
 pub(super) struct Job<'a, 'b> {
     pub(super) cx: &'a mut Cx<'b>,
     pub(super) port: Port,
-    pub(super) books: &'a mut Books,
+    pub(super) statistics: &'a mut Statistics,
     pub(super) layers: &'a mut Layers,
 }
 
@@ -234,21 +234,21 @@ impl Job<'_, '_> {
         self.apply_settings();
     }
 
-    pub(super) fn happening(&mut self, happening: Happening) {
+    pub(super) fn station_event(&mut self, event: StationEvent) {
         self.report_route_sequence();
-        match happening {
-            Happening::Dropped { frame, why } => self.report_dropped(&frame, why),
-            Happening::Scanned(beacons) => self.report_beacons(&beacons),
-            _ if self.layers.mode == G3Mode::MAC => self.umac_happening(happening),
-            Happening::JoinRequest(_)
-            | Happening::JoinEnded { .. }
-            | Happening::PeerLeft { .. }
-            | Happening::Commanded { .. }
-            | Happening::FrameSent { .. } => match self.layers.mode {
-                G3Mode::EAP => self.eap_happening(happening),
-                _ => self.lbp_happening(happening),
+        match event {
+            StationEvent::Dropped { frame, why } => self.report_dropped(&frame, why),
+            StationEvent::Scanned(beacons) => self.report_beacons(&beacons),
+            _ if self.layers.mode == G3Mode::MAC => self.umac_event(event),
+            StationEvent::JoinRequest(_)
+            | StationEvent::JoinEnded { .. }
+            | StationEvent::PeerLeft { .. }
+            | StationEvent::Commanded { .. }
+            | StationEvent::FrameSent { .. } => match self.layers.mode {
+                G3Mode::EAP => self.eap_event(event),
+                _ => self.lbp_event(event),
             },
-            _ => self.adp_happening(happening),
+            _ => self.adp_event(event),
         }
     }
 }

@@ -8,11 +8,11 @@ use meshmodem_g3::attributes::*;
 use meshmodem_wire::attribute::Layer;
 use meshmodem_wire::{Lqi, PanId, ShortAddress};
 
-use super::books::ticks;
 use super::confirm::{PLC, for_sending, require};
 use super::stack::{Job, Outcome, Step};
+use super::statistics::ticks;
 use crate::g3::{
-    self, Beacon, DropReason, Frame, Happening, KeySlot, MAX_MSDU, Role, TONE_MAP, masked,
+    self, Beacon, DropReason, Frame, KeySlot, MAX_MSDU, Role, StationEvent, TONE_MAP, masked,
 };
 
 /// An OFDM symbol in the CENELEC bands. Assumed: timestamps count these on every band.
@@ -90,7 +90,7 @@ impl Job<'_, '_> {
             "cmd_out_bcnreq_transmits",
             "cmd_out_bcnreq_success",
         ];
-        self.books.count(InfoLayer::UMAC, &names);
+        self.statistics.count(InfoLayer::UMAC, &names);
         self.station().scan(Duration::from_secs(seconds.into()));
         Ok(Step::Later)
     }
@@ -146,14 +146,14 @@ impl Job<'_, '_> {
         Ok(Step::Later)
     }
 
-    pub(super) fn umac_happening(&mut self, happening: Happening) {
+    pub(super) fn umac_event(&mut self, event: StationEvent) {
         let own = self.station().presence();
-        match happening {
-            Happening::FrameSent { result: Ok(()), .. } => self.confirm_frame(),
-            Happening::FrameSent { result, .. } => {
+        match event {
+            StationEvent::FrameSent { result: Ok(()), .. } => self.confirm_frame(),
+            StationEvent::FrameSent { result, .. } => {
                 self.finish::<McpsDataRequest>(for_sending(result))
             }
-            Happening::Frame { frame, lqi } if !own.promiscuous => {
+            StationEvent::Frame { frame, lqi } if !own.promiscuous => {
                 let indication = self.indication(frame, lqi);
                 let (source, destination) = (indication.src.addr, indication.dst.addr);
                 self.send(indication);
@@ -163,7 +163,7 @@ impl Job<'_, '_> {
                     self.exchange_tone_map(Way::Transmitted, neighbour);
                 }
             }
-            Happening::Overheard { frame, lqi } => {
+            StationEvent::Overheard { frame, lqi } => {
                 let has_key = frame
                     .key
                     .and_then(|slot| self.station().key(slot))
@@ -174,7 +174,7 @@ impl Job<'_, '_> {
                     self.send(indication);
                 }
             }
-            Happening::FrameCounter(frame_counter) => {
+            StationEvent::FrameCounter(frame_counter) => {
                 self.send(MlmeFrameCountIndication { frame_counter });
             }
             _ => {}
@@ -263,9 +263,9 @@ impl Job<'_, '_> {
                 "mcps_tmr_transmit_ind",
             ),
         };
-        self.books.count(InfoLayer::UMAC, names);
+        self.statistics.count(InfoLayer::UMAC, names);
         if self.setting(MAC_TMR_IND_ENABLE) {
-            self.books.count(InfoLayer::UMAC, &[indicated]);
+            self.statistics.count(InfoLayer::UMAC, &[indicated]);
             self.send(indication);
         }
     }
@@ -276,7 +276,7 @@ impl Job<'_, '_> {
         let is_wanted = is_mac || self.setting(ADP_BEACON_IND_ENABLE);
         let mut list = Vec::new();
         for beacon in beacons {
-            self.books
+            self.statistics
                 .count(InfoLayer::UMAC, &["rx_cmd_packet_count", "cmd_in_bcn"]);
             let (phase_diff, pan_descriptor) = (
                 0,
@@ -328,7 +328,7 @@ impl Job<'_, '_> {
             DropReason::WrongKey => (Status::SECURITY_ERROR, 0x02, "data_in_discards_security"),
             DropReason::NoKey => (Status::UNAVAILABLE_KEY, 0x08, "data_in_discards_security"),
         };
-        self.books
+        self.statistics
             .count(InfoLayer::UMAC, &["all_in_receives", name]);
         if self.setting(MAC_COMM_STATUS_IND_MASK) & mask != 0 {
             return;

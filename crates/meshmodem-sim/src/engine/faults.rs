@@ -37,7 +37,7 @@ impl Faults {
     }
 
     /// An opportunity for one fault.
-    pub(super) fn strikes(&mut self, rng: &mut Rng, fault: Fault) -> bool {
+    pub(super) fn fault_occurs(&mut self, rng: &mut Rng, fault: Fault) -> bool {
         self.draw(rng, |other| (other == fault).then_some(()))
             .is_some()
     }

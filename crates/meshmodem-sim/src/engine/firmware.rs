@@ -27,7 +27,7 @@ pub(crate) trait Firmware: Sized + Send + 'static {
     /// What [`Context::set_timer`] takes and [`Firmware::timer`] gets back.
     type Timer: Send + 'static;
     /// What its medium tells it.
-    type Happening: 'static;
+    type StationEvent: 'static;
     /// The medium that it is on.
     const MEDIUM: Medium;
 
@@ -54,7 +54,7 @@ pub(crate) trait Firmware: Sized + Send + 'static {
     fn timer(&mut self, cx: &mut Context<'_, Self>, timer: Self::Timer);
 
     /// Something happened on the medium. It never comes from within one of the firmware's own calls.
-    fn happening(&mut self, cx: &mut Context<'_, Self>, happening: Self::Happening);
+    fn station_event(&mut self, cx: &mut Context<'_, Self>, event: Self::StationEvent);
 }
 
 /// What the engine needs from a medium. The medium's state is a field of [`Env`].
@@ -99,12 +99,12 @@ impl<'a, F: Firmware> Context<'a, F> {
 
     /// Whether to refuse this request as busy. Ask only where the protocol has a status for that.
     pub(crate) fn is_busy(&mut self) -> bool {
-        self.env.strikes(self.node, Fault::Busy)
+        self.env.fault_occurs(self.node, Fault::Busy)
     }
 
     /// Whether to accept this datagram and forget it: no transmission, no confirm, no buffer held.
     pub(crate) fn forgets_data(&mut self) -> bool {
-        self.env.strikes(self.node, Fault::Unconfirmed)
+        self.env.fault_occurs(self.node, Fault::Unconfirmed)
     }
 
     /// Counts a datagram that is being confirmed to the host as sent.
@@ -175,7 +175,7 @@ pub(crate) enum Input<'a> {
     Stop,
     Bytes(&'a [u8]),
     Timer(Box<dyn Any>),
-    Happening(Box<dyn Any>),
+    StationEvent(Box<dyn Any>),
 }
 
 /// A [`Firmware`] of any type.
@@ -195,7 +195,9 @@ impl<F: Firmware> Program for F {
             Input::Stop => self.stop(cx),
             Input::Bytes(bytes) => self.receive(cx, bytes),
             Input::Timer(timer) => _ = timer.downcast().map(|timer| self.timer(cx, *timer)),
-            Input::Happening(what) => _ = what.downcast().map(|what| self.happening(cx, *what)),
+            Input::StationEvent(what) => {
+                _ = what.downcast().map(|what| self.station_event(cx, *what))
+            }
         }
         env.node(node).line.baud = self.baud();
     }

@@ -137,7 +137,7 @@ impl Line {
         if now < self.silent_until
             || self.to_host.under_way > BACKLOG
             || !(1..=self.longest_frame).contains(&frame.len())
-            || is_reply && faults.strikes(rng, Fault::MissingReply)
+            || is_reply && faults.fault_occurs(rng, Fault::MissingReply)
         {
             return Vec::new();
         }
@@ -154,23 +154,23 @@ impl Line {
             .flatten()
             .fold(now, Duration::saturating_add);
 
-        let doubled = is_reply && faults.strikes(rng, Fault::DoubleReply);
+        let doubled = is_reply && faults.fault_occurs(rng, Fault::DoubleReply);
         let copy = doubled.then(|| frame.clone());
         damage(&mut frame, faults, rng);
         frame.extend(copy.into_iter().flatten());
         let may_be_noisy = !self.spoken || faults.armed.contains(&Fault::Noise);
-        if may_be_noisy && faults.strikes(rng, Fault::Noise) {
+        if may_be_noisy && faults.fault_occurs(rng, Fault::Noise) {
             let length = rng.usize(8..64);
             frame.splice(..0, std::iter::repeat_with(|| rng.u8(..)).take(length));
         }
         self.spoken = true;
 
-        let (gap, pieces) = if faults.strikes(rng, Fault::ByteAtATime) {
+        let (gap, pieces) = if faults.fault_occurs(rng, Fault::ByteAtATime) {
             (
                 self.time_of(1),
                 frame.into_iter().map(|byte| vec![byte]).collect(),
             )
-        } else if frame.len() > 1 && faults.strikes(rng, Fault::Split) {
+        } else if frame.len() > 1 && faults.fault_occurs(rng, Fault::Split) {
             let rest = frame.split_off(rng.usize(1..frame.len()));
             (SPLIT_GAP, vec![frame, rest])
         } else {
@@ -204,7 +204,7 @@ fn damage(frame: &mut Vec<u8>, faults: &mut Faults, rng: &mut Rng) {
         Fault::DropByte,
         Fault::CutFrame,
     ] {
-        if frame.is_empty() || !faults.strikes(rng, fault) {
+        if frame.is_empty() || !faults.fault_occurs(rng, fault) {
             continue;
         }
         let at = if frame.len() > 2 {

@@ -2,15 +2,15 @@
 //!
 //! A [`World`] holds nodes. Each is a [`Firmware`], a serial line, and stations on a [`Medium`].
 
-mod agenda;
 mod faults;
 mod firmware;
 mod line;
+mod timer_queue;
 mod topology;
 mod world;
 
-pub(crate) use agenda::TimerId;
 pub(crate) use firmware::{Context, Firmware, Medium, Program, Start};
 pub(crate) use line::Connection;
+pub(crate) use timer_queue::TimerId;
 pub(crate) use topology::Topology;
 pub(crate) use world::{Env, NodeId, World};

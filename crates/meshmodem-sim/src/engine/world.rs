@@ -7,10 +7,10 @@ use std::time::Duration;
 use fastrand::Rng;
 use meshmodem_wire::{Eui64, Key};
 
-use super::agenda::Agenda;
 use super::faults::Faults;
 use super::firmware::Input;
 use super::line::Line;
+use super::timer_queue::TimerQueue;
 use super::{Medium, Program, Start, TimerId, Topology};
 use crate::{Assumption, Fault, Stats};
 
@@ -50,14 +50,14 @@ pub(crate) struct Env {
     pub(crate) power_line: crate::g3::PowerLine,
     pub(crate) radio: crate::radio::Radio,
     /// The nodes whose hosts have something to read, room to write, or a hang-up to notice.
-    pub(crate) stirred: Vec<NodeId>,
-    agenda: Agenda<Action>,
+    pub(crate) nodes_to_wake: Vec<NodeId>,
+    timer_queue: TimerQueue<Action>,
     nodes: BTreeMap<NodeId, Node>,
 }
 
 impl Env {
     pub(crate) const fn now(&self) -> Duration {
-        self.agenda.now()
+        self.timer_queue.now()
     }
 
     pub(crate) fn node(&mut self, node: NodeId) -> &mut Node {
@@ -74,7 +74,7 @@ impl Env {
         delay: Duration,
         action: impl FnOnce(&mut World) + Send + 'static,
     ) -> TimerId {
-        self.agenda.add(delay, |_| Box::new(action))
+        self.timer_queue.add(delay, |_| Box::new(action))
     }
 
     pub(super) fn set_timer(
@@ -83,7 +83,7 @@ impl Env {
         delay: Duration,
         timer: Box<dyn Any + Send>,
     ) -> TimerId {
-        let id = self.agenda.add(delay, |id| {
+        let id = self.timer_queue.add(delay, |id| {
             Box::new(move |world| {
                 world.env.node(node).timers.remove(&id);
                 world.run(node, Input::Timer(timer));
@@ -96,20 +96,20 @@ impl Env {
     /// Withdraws a timer of the node's firmware, or work scheduled on its behalf.
     pub(crate) fn cancel_timer(&mut self, node: NodeId, id: TimerId) {
         self.node(node).timers.remove(&id);
-        self.agenda.cancel(id);
+        self.timer_queue.cancel(id);
     }
 
     pub(super) fn clear(&mut self, node: NodeId, medium: Medium) {
         for id in std::mem::take(&mut self.node(node).timers) {
-            self.agenda.cancel(id);
+            self.timer_queue.cancel(id);
         }
         (medium.withdraw)(self, node);
     }
 
     /// An opportunity for one of the node's faults.
-    pub(crate) fn strikes(&mut self, node: NodeId, fault: Fault) -> bool {
+    pub(crate) fn fault_occurs(&mut self, node: NodeId, fault: Fault) -> bool {
         let node = self.nodes.get_mut(&node);
-        node.is_some_and(|node| node.faults.strikes(&mut self.rng, fault))
+        node.is_some_and(|node| node.faults.fault_occurs(&mut self.rng, fault))
     }
 
     /// Sets off a fault that needs no opportunity, or arms one that does.
@@ -121,7 +121,7 @@ impl Env {
             }
             Fault::HangUp => {
                 self.node(node).line.hang_up();
-                self.stirred.push(node);
+                self.nodes_to_wake.push(node);
             }
             Fault::Strangers { count, right_key } => {
                 self.after(Duration::ZERO, move |world| {
@@ -174,7 +174,7 @@ impl Env {
         for (delay, piece) in line.send_to_host(frame, is_reply, now, faults, &mut self.rng) {
             self.after(delay, move |world| {
                 world.env.node(node).line.arrive_at_host(piece);
-                world.env.stirred.push(node);
+                world.env.nodes_to_wake.push(node);
             });
         }
     }
@@ -196,8 +196,8 @@ impl World {
             topology: Topology::new(),
             power_line: Default::default(),
             radio: Default::default(),
-            stirred: Vec::new(),
-            agenda: Agenda::new(),
+            nodes_to_wake: Vec::new(),
+            timer_queue: TimerQueue::new(),
             nodes: BTreeMap::new(),
         };
         Self {
@@ -210,14 +210,14 @@ impl World {
 
     /// Does all that is due by `now`, each thing at its own time.
     pub(crate) fn advance(&mut self, now: Duration) {
-        while let Some(action) = self.env.agenda.next_until(now) {
+        while let Some(action) = self.env.timer_queue.next_until(now) {
             action(self);
         }
     }
 
     /// When something is next due. An idle world has no deadline.
     pub(crate) fn deadline(&self) -> Option<Duration> {
-        self.env.agenda.deadline()
+        self.env.timer_queue.deadline()
     }
 
     /// Adds a node and starts it. One to which no host connects is a device in the field.
@@ -269,9 +269,9 @@ impl World {
         }
     }
 
-    /// For a medium: calls the node's [`Firmware::happening`](super::Firmware::happening).
-    pub(crate) fn tell(&mut self, node: NodeId, happening: impl Any) {
-        self.run(node, Input::Happening(Box::new(happening)));
+    /// For a medium: calls the node's [`Firmware::station_event`](super::Firmware::station_event).
+    pub(crate) fn tell(&mut self, node: NodeId, event: impl Any) {
+        self.run(node, Input::StationEvent(Box::new(event)));
     }
 
     /// For a vendor's test controls: acts on the node's firmware, with or without power, if it is an `F`.
@@ -291,7 +291,7 @@ impl World {
         let delay = self.env.node(node).line.send_to_modem(bytes.len(), now);
         self.env.after(delay, move |world| {
             let now = world.env.now();
-            world.env.stirred.push(node);
+            world.env.nodes_to_wake.push(node);
             if world.env.node(node).line.arrive_at_modem(bytes.len(), now) {
                 world.run(node, Input::Bytes(&bytes));
             }

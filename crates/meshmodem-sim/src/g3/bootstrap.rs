@@ -10,13 +10,13 @@ use meshmodem_wire::{Eui64, Key, Lqi, PanId, ShortAddress};
 
 use super::routing::PATIENCE;
 use super::station::StationId;
-use super::{Beacon, Happening, JoinError, KeySlot, Role, SendError, Station, Tag};
+use super::{Beacon, JoinError, KeySlot, Role, SendError, Station, StationEvent, Tag};
 use crate::Fault;
 use crate::engine::TimerId;
 
 /// One message of bootstrapping, from end to end.
 const MESSAGE: Duration = Duration::from_millis(30);
-/// The four messages of EAP-PSK and the verdict.
+/// The four messages of EAP-PSK and the result.
 const HANDSHAKE: Duration = MESSAGE.saturating_mul(5);
 /// What stands for such a message on the line.
 const LBP_FRAME: [u8; 12] = [0; 12];
@@ -102,7 +102,7 @@ impl Station<'_> {
                 }
             }
             beacons.sort_by_key(|beacon| (beacon.route_cost, Reverse(beacon.lqi)));
-            station.tell(Happening::Scanned(beacons));
+            station.tell(StationEvent::Scanned(beacons));
         });
     }
 
@@ -170,11 +170,11 @@ impl Station<'_> {
         state.has_route_cost = false;
     }
 
-    fn exit(&mut self, happening: Happening) {
+    fn exit(&mut self, event: StationEvent) {
         self.enter(Role::Idle, PanId::BROADCAST, ShortAddress::BROADCAST);
         self.set_key(KeySlot::default(), None);
         self.set_key(KeySlot::default().other(), None);
-        self.tell(happening);
+        self.tell(event);
     }
 
     pub(crate) fn is_joining(&mut self) -> bool {
@@ -213,7 +213,7 @@ impl Station<'_> {
         if locked_out
             .get(&own.eui64)
             .is_some_and(|until| self.env.now() < *until)
-            || self.env.strikes(id.node, Fault::Loss)
+            || self.env.fault_occurs(id.node, Fault::Loss)
         {
             return None;
         }
@@ -226,7 +226,7 @@ impl Station<'_> {
             answered: false,
         };
         coordinator.state().applicants.insert(own.eui64, applicant);
-        coordinator.tell(Happening::JoinRequest(own.eui64));
+        coordinator.tell(StationEvent::JoinRequest(own.eui64));
         Some(())
     }
 
@@ -253,13 +253,13 @@ impl Station<'_> {
     fn end_join(&mut self, result: Result<(PanId, ShortAddress), JoinError>) {
         if let Some((coordinator, eui64, agent)) = self.give_up_joining() {
             let result = result.map(|place| place.1);
-            self.other(coordinator).tell(Happening::JoinEnded {
+            self.other(coordinator).tell(StationEvent::JoinEnded {
                 eui64,
                 agent,
                 result,
             });
         }
-        self.tell(Happening::Joined(result));
+        self.tell(StationEvent::Joined(result));
     }
 
     /// Lets a device prove its key. False if it is not waiting for an answer.
@@ -285,7 +285,7 @@ impl Station<'_> {
             HANDSHAKE,
             move |coordinator, Applicant { agent, .. }| {
                 coordinator.state().applicants.remove(&eui64);
-                coordinator.tell(Happening::JoinEnded {
+                coordinator.tell(StationEvent::JoinEnded {
                     eui64,
                     agent,
                     result: Ok(short),
@@ -307,7 +307,7 @@ impl Station<'_> {
         &mut self,
         eui64: Eui64,
         delay: Duration,
-        verdict: impl FnOnce(&mut Station<'_>, Applicant) + Send + 'static,
+        on_result: impl FnOnce(&mut Station<'_>, Applicant) + Send + 'static,
     ) -> bool {
         let Some(applicant) = self
             .state()
@@ -322,7 +322,7 @@ impl Station<'_> {
         self.later(delay, move |coordinator| {
             let waiting = coordinator.state().applicants.get(&eui64);
             if waiting.is_some_and(|waiting| waiting.timeout == applicant.timeout) {
-                verdict(coordinator, applicant);
+                on_result(coordinator, applicant);
             }
         });
         true
@@ -365,13 +365,13 @@ impl Station<'_> {
         }
         if let Some(&slot) = admission.keys.first() {
             device.settings().active_key = slot;
-            device.tell(Happening::KeyActivated(slot));
+            device.tell(StationEvent::KeyActivated(slot));
         }
         device.end_join(Ok((pan_id, admission.short)));
         device.enter(Role::Device, pan_id, admission.short);
         if let Some(agent) = device.agent(pan_id, applicant.agent) {
-            device.meet(agent);
-            device.other(agent).meet(applicant.station);
+            device.add_neighbour(agent);
+            device.other(agent).add_neighbour(applicant.station);
         }
         if device.settings().default_route
             && let Some(route) = device.way_to_coordinator()
@@ -388,7 +388,7 @@ impl Station<'_> {
         self.queue(LBP_FRAME.len(), |device| {
             let own = device.presence();
             if let Ok(Some(arrival)) = device.unicast(ShortAddress::COORDINATOR, &LBP_FRAME, true) {
-                let left = Happening::PeerLeft {
+                let left = StationEvent::PeerLeft {
                     eui64: own.eui64,
                     short: own.short,
                 };
@@ -396,7 +396,7 @@ impl Station<'_> {
                     .other(arrival.station)
                     .tell_after(arrival.delay, left);
             }
-            device.exit(Happening::Left);
+            device.exit(StationEvent::Left);
         });
     }
 
@@ -415,13 +415,14 @@ impl Station<'_> {
                 let device = arrival
                     .map(|arrival| arrival.station)
                     .filter(|id| line.presence(*id).eui64 == eui64);
-                let obeyed = device.is_some_and(|device| coordinator.impose(device, &command));
+                let obeyed =
+                    device.is_some_and(|device| coordinator.apply_command(device, &command));
                 (obeyed || matches!(command, Command::Kick))
                     .then_some(())
                     .ok_or(SendError::NoAnswer)
             });
             let delay = if result.is_ok() { MESSAGE } else { PATIENCE };
-            coordinator.tell_after(delay, Happening::Commanded { tag, eui64, result });
+            coordinator.tell_after(delay, StationEvent::Commanded { tag, eui64, result });
         });
     }
 
@@ -429,14 +430,14 @@ impl Station<'_> {
         let is_proven = self.state().psk.as_ref() == Some(psk);
         if is_proven {
             self.set_key(slot, key);
-            self.tell(Happening::KeyInstalled(slot));
+            self.tell(StationEvent::KeyInstalled(slot));
         }
         is_proven
     }
 
-    fn impose(&mut self, device: StationId, command: &Command) -> bool {
+    fn apply_command(&mut self, device: StationId, command: &Command) -> bool {
         match *command {
-            Command::Kick => self.other(device).exit(Happening::Kicked),
+            Command::Kick => self.other(device).exit(StationEvent::Kicked),
             Command::InstallKey { slot, ref psk } => {
                 let key = self.state().key(slot).cloned();
                 return self.other(device).take_key(slot, key, psk);
@@ -454,7 +455,7 @@ impl Station<'_> {
                     return false;
                 }
                 device.set_key(slot, None);
-                device.tell(Happening::KeyRemoved(slot));
+                device.tell(StationEvent::KeyRemoved(slot));
             }
             Command::ActivateKey(slot) => {
                 let mut device = self.other(device);
@@ -462,7 +463,7 @@ impl Station<'_> {
                     return false;
                 }
                 device.settings().active_key = slot;
-                device.tell(Happening::KeyActivated(slot));
+                device.tell(StationEvent::KeyActivated(slot));
             }
         }
         true

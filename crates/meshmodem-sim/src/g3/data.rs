@@ -6,11 +6,11 @@ use std::time::Duration;
 use etherparse::Ipv6HeaderSlice;
 use meshmodem_wire::{Lqi, ShortAddress};
 
-use super::happening::Stranded;
 use super::mac::Signal;
 use super::routing::{PATIENCE, links};
 use super::station::StationId;
-use super::{Address, Happening, SendError, Station, Tag};
+use super::station_event::UnrelayedPacket;
+use super::{Address, SendError, Station, StationEvent, Tag};
 use crate::engine::{Env, NodeId, Topology};
 
 const MTU: usize = 1280;
@@ -53,7 +53,7 @@ impl Station<'_> {
     pub(crate) fn send_packet(&mut self, tag: Tag, packet: Vec<u8>, discover_route: bool) {
         match destination(&packet) {
             Ok(destination) => self.send_to(tag, destination, packet, discover_route),
-            Err(error) => self.tell(Happening::Sent {
+            Err(error) => self.tell(StationEvent::Sent {
                 tag,
                 result: Err(error),
             }),
@@ -75,7 +75,7 @@ impl Station<'_> {
             }
             if discover_route && station.needs_discovery(destination) {
                 let packet = packet.clone();
-                station.tell(Happening::RouteWanted {
+                station.tell(StationEvent::RouteWanted {
                     destination,
                     packet,
                 });
@@ -103,7 +103,7 @@ impl Station<'_> {
                 let packet = packet.to_vec();
                 self.other(station).tell_after(
                     delay,
-                    Happening::Packet {
+                    StationEvent::Packet {
                         packet,
                         lqi,
                         secured,
@@ -111,7 +111,7 @@ impl Station<'_> {
                 );
             }
         });
-        self.tell(Happening::Sent { tag, result });
+        self.tell(StationEvent::Sent { tag, result });
     }
 
     fn emit_payload(
@@ -162,16 +162,17 @@ impl Station<'_> {
                 Ok(signal) => self.other(to).receive(&signal),
                 Err(error) if hop == 0 => return Err(error),
                 Err(_) => {
-                    self.tell_after(PATIENCE, Happening::RouteBroken(destination));
+                    self.tell_after(PATIENCE, StationEvent::RouteBroken(destination));
                     let ahead = route.iter().skip_while(|id| **id != to).count();
-                    self.other(from).tell(Happening::NotRelayed(Stranded {
-                        source,
-                        destination,
-                        previous_hop,
-                        next_hop: short,
-                        hops: ahead.try_into().unwrap_or(u8::MAX),
-                        packet: payload.to_vec(),
-                    }));
+                    self.other(from)
+                        .tell(StationEvent::NotRelayed(UnrelayedPacket {
+                            source,
+                            destination,
+                            previous_hop,
+                            next_hop: short,
+                            hops: ahead.try_into().unwrap_or(u8::MAX),
+                            packet: payload.to_vec(),
+                        }));
                     None
                 }
             };
@@ -256,13 +257,11 @@ impl Station<'_> {
 }
 
 pub(super) fn inject(env: &mut Env, node: NodeId, packet: Vec<u8>, secured: bool) -> bool {
-    let happening = Happening::Packet {
+    let event = StationEvent::Packet {
         packet,
         lqi: Topology::CLEAR,
         secured,
     };
     let member = env.power_line.member_of_node(node);
-    member
-        .map(|id| Station { env, id }.tell(happening))
-        .is_some()
+    member.map(|id| Station { env, id }.tell(event)).is_some()
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use meshmodem_wire::{Eui64, Key, Lqi, PanId, ShortAddress};
 
 use super::station::StationId;
-use super::{DropReason, Happening, KeySlot, SendError, Station, Tag};
+use super::{DropReason, KeySlot, SendError, Station, StationEvent, Tag};
 use crate::Fault;
 
 /// G.9903's aMaxMACPayloadSize.
@@ -43,12 +43,12 @@ pub(crate) struct Frame {
 pub(super) struct Signal {
     sender: StationId,
     frame: Frame,
-    seal: Option<Seal>,
+    seal: Option<SecurityHeader>,
     pub(super) lost: bool,
 }
 
 /// What a receiver checks in a secured frame.
-struct Seal {
+struct SecurityHeader {
     key: Key,
     counter: u32,
     short: ShortAddress,
@@ -83,7 +83,7 @@ impl Station<'_> {
             let result = station
                 .emit(frame)
                 .and_then(|signal| station.deliver_frame(&signal));
-            station.tell(Happening::FrameSent { tag, result });
+            station.tell(StationEvent::FrameSent { tag, result });
         });
     }
 
@@ -109,7 +109,7 @@ impl Station<'_> {
             if let Some(lqi) = receiver.receive(signal)
                 && receiver.env.power_line.in_mac_mode.contains(&id)
             {
-                receiver.tell(Happening::Frame {
+                receiver.tell(StationEvent::Frame {
                     frame: frame.clone(),
                     lqi,
                 });
@@ -146,7 +146,7 @@ impl Station<'_> {
             let counter = state.settings.frame_counter;
             state.settings.frame_counter =
                 counter.checked_add(1).ok_or(SendError::CounterExhausted)?;
-            seal = Some(Seal {
+            seal = Some(SecurityHeader {
                 key,
                 counter,
                 short: state.presence.short,
@@ -162,10 +162,10 @@ impl Station<'_> {
         });
         let counter = state.settings.frame_counter;
         if seal.is_some() && counter.checked_rem(state.settings.counter_interval) == Some(0) {
-            self.tell(Happening::FrameCounter(counter));
+            self.tell(StationEvent::FrameCounter(counter));
         }
 
-        let lost = self.env.strikes(self.id.node, Fault::Loss);
+        let lost = self.env.fault_occurs(self.id.node, Fault::Loss);
         let signal = Signal {
             sender: self.id,
             frame,
@@ -188,7 +188,7 @@ impl Station<'_> {
             if self.check_key(signal).is_err() {
                 self.env.rng.fill(&mut frame.payload);
             }
-            self.tell(Happening::Overheard { frame, lqi });
+            self.tell(StationEvent::Overheard { frame, lqi });
         }
     }
 
@@ -228,7 +228,7 @@ impl Station<'_> {
             DropReason::FallenCounter => stats.fallen_counter_drops += 1,
             DropReason::WrongKey | DropReason::NoKey => stats.wrong_key_drops += 1,
         }
-        self.tell(Happening::Dropped { frame, why });
+        self.tell(StationEvent::Dropped { frame, why });
     }
 
     /// The device table goes by the short address alone, so an entry outlasts its device's

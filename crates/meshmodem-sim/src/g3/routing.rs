@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use meshmodem_wire::{Lqi, ShortAddress};
 
 use super::station::StationId;
-use super::{Happening, Hop, Path, Role, SendError, Station};
+use super::{Hop, Path, Role, SendError, Station, StationEvent};
 
 /// G.9903's default of adpWeakLQIValue.
 pub(super) const WEAK_BELOW: Lqi = Lqi(52);
@@ -29,10 +29,10 @@ impl Station<'_> {
     /// Looks for a route, which replaces any that it has.
     pub(crate) fn discover_route(&mut self, destination: ShortAddress, max_hops: u8) {
         if !self.presence().role.is_member() {
-            return self.tell(Happening::RouteDiscovered(Err(SendError::NotJoined)));
+            return self.tell(StationEvent::RouteDiscovered(Err(SendError::NotJoined)));
         }
         self.request_route(destination, Some(max_hops), |station, result| {
-            station.tell(Happening::RouteDiscovered(result));
+            station.tell(StationEvent::RouteDiscovered(result));
         });
     }
 
@@ -47,7 +47,7 @@ impl Station<'_> {
             };
             station.tell_after(
                 delay,
-                Happening::PathDiscovered {
+                StationEvent::PathDiscovered {
                     destination,
                     result,
                 },
@@ -67,7 +67,7 @@ impl Station<'_> {
             return Err(SendError::NoAnswer);
         }
         self.other(far_end)
-            .tell_after(DISCOVERY / 2, Happening::PathRequested { originator });
+            .tell_after(DISCOVERY / 2, StationEvent::PathRequested { originator });
         Ok(Path {
             forward: self.hops(self.id, &route),
             reverse: self.hops(far_end, &reversed(self.id, &route)),
@@ -183,14 +183,14 @@ impl Station<'_> {
         own: bool,
     ) {
         if let Some(&next) = route.first() {
-            self.meet(next);
+            self.add_neighbour(next);
         }
         self.state().routes.insert(destination, route);
-        self.tell(Happening::RouteAdded { destination, own });
+        self.tell(StationEvent::RouteAdded { destination, own });
     }
 
     /// Enters a station in the neighbour table.
-    pub(super) fn meet(&mut self, neighbour: StationId) {
+    pub(super) fn add_neighbour(&mut self, neighbour: StationId) {
         let short = self.env.power_line.presence(neighbour).short;
         if let Some(lqi) = self.link(self.id, neighbour) {
             self.state().neighbours.insert(short, lqi);

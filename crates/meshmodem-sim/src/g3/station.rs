@@ -6,7 +6,7 @@ use std::time::Duration;
 use indexmap::IndexMap;
 use meshmodem_wire::{Eui64, Key, Lqi, PanId, ShortAddress};
 
-use super::Happening;
+use super::StationEvent;
 use super::bootstrap::{Applicant, Attempt};
 use super::route_requests::RouteRequests;
 use crate::engine::{Context, Env, NodeId, TimerId, World};
@@ -93,7 +93,7 @@ pub(crate) struct Settings {
     pub(crate) secured: bool,
     /// The counter of the next secured frame.
     pub(crate) frame_counter: u32,
-    /// How often [`Happening::FrameCounter`] comes; 0 is never.
+    /// How often [`StationEvent::FrameCounter`] comes; 0 is never.
     pub(crate) counter_interval: u32,
     /// LOADng's sequence number, which each route discovery advances.
     pub(crate) route_sequence: u16,
@@ -440,14 +440,12 @@ impl Station<'_> {
         })
     }
 
-    pub(super) fn tell_after(&mut self, delay: Duration, happening: Happening) {
-        self.schedule(delay, |world, id| {
-            world.tell(id.node, (id.channel, happening))
-        });
+    pub(super) fn tell_after(&mut self, delay: Duration, event: StationEvent) {
+        self.schedule(delay, |world, id| world.tell(id.node, (id.channel, event)));
     }
 
-    pub(super) fn tell(&mut self, happening: Happening) {
-        self.tell_after(Duration::ZERO, happening);
+    pub(super) fn tell(&mut self, event: StationEvent) {
+        self.tell_after(Duration::ZERO, event);
     }
 }
 

@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use meshmodem_wire::ShortAddress;
 
 use super::station::Presence;
-use super::{Happening, Join, POWER_LINE, link_local};
+use super::{Join, POWER_LINE, StationEvent, link_local};
 use crate::engine::{Context, Firmware, Medium, NodeId, Start, World};
 use crate::ip::Datagram;
 
@@ -23,7 +23,7 @@ pub(super) fn add(world: &mut World, target: NodeId, right_key: bool) {
 
 impl Firmware for Stranger {
     type Timer = Infallible;
-    type Happening = (u8, Happening);
+    type StationEvent = (u8, StationEvent);
     const MEDIUM: Medium = POWER_LINE;
 
     fn start(&mut self, cx: &mut Context<'_, Self>, _: Start) {
@@ -43,8 +43,8 @@ impl Firmware for Stranger {
         match timer {}
     }
 
-    fn happening(&mut self, cx: &mut Context<'_, Self>, (channel, happening): (u8, Happening)) {
-        if let Happening::Joined(Ok((pan_id, short))) = happening {
+    fn station_event(&mut self, cx: &mut Context<'_, Self>, (channel, event): (u8, StationEvent)) {
+        if let StationEvent::Joined(Ok((pan_id, short))) = event {
             let (from, to) = (
                 link_local(pan_id, short),
                 link_local(pan_id, ShortAddress::COORDINATOR),

@@ -3,7 +3,7 @@
 use meshmodem_wire::{Eui64, Key, Lqi, ShortAddress};
 
 use super::station::Counts;
-use super::{Happening, KeySlot, Station, Tag};
+use super::{KeySlot, Station, StationEvent, Tag};
 
 /// A table that is learnt from the line.
 #[derive(Clone, Copy)]
@@ -89,7 +89,7 @@ impl Station<'_> {
     ) {
         self.queue(payload.len(), move |station| {
             let result = station.unicast(to, &payload, discover_route).map(drop);
-            station.tell(Happening::FrameSent { tag, result });
+            station.tell(StationEvent::FrameSent { tag, result });
         });
     }
 }

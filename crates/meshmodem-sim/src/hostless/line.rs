@@ -6,9 +6,9 @@ use std::net::Ipv6Addr;
 use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
 
 use super::Pan;
-use super::node::{Network, News, Node};
+use super::node::{Network, NetworkEvent, Node};
 use crate::engine::{Context, Medium};
-use crate::g3::{Admission, Happening, KeySlot, POWER_LINE, Role, link_local, masked};
+use crate::g3::{Admission, KeySlot, POWER_LINE, Role, StationEvent, link_local, masked};
 use crate::ip::Datagram;
 
 pub(super) struct OnLine {
@@ -28,7 +28,7 @@ impl OnLine {
 }
 
 impl Network for OnLine {
-    type Happening = (u8, Happening);
+    type StationEvent = (u8, StationEvent);
     const MEDIUM: Medium = POWER_LINE;
 
     fn form(cx: &mut Context<'_, Node<Self>>, pan: Pan) -> Self {
@@ -52,10 +52,10 @@ impl Network for OnLine {
     fn hear(
         &mut self,
         cx: &mut Context<'_, Node<Self>>,
-        (channel, happening): (u8, Happening),
-    ) -> Option<News> {
-        match happening {
-            Happening::JoinRequest(eui64) => {
+        (channel, event): (u8, StationEvent),
+    ) -> Option<NetworkEvent> {
+        match event {
+            StationEvent::JoinRequest(eui64) => {
                 let admission = Admission {
                     short: self.lease(eui64)?,
                     psk: self.psk.clone(),
@@ -65,22 +65,22 @@ impl Network for OnLine {
                 cx.station(channel).admit(eui64, admission);
                 None
             }
-            Happening::JoinEnded {
+            StationEvent::JoinEnded {
                 eui64,
                 result: Ok(short),
                 ..
             } => {
                 self.leases.insert(eui64, (short, true));
-                Some(News::Joined)
+                Some(NetworkEvent::Joined)
             }
-            Happening::JoinEnded { eui64, .. } | Happening::PeerLeft { eui64, .. } => {
+            StationEvent::JoinEnded { eui64, .. } | StationEvent::PeerLeft { eui64, .. } => {
                 self.leases.remove(&eui64).and(None)
             }
-            Happening::Packet {
+            StationEvent::Packet {
                 packet,
                 secured: true,
                 ..
-            } => Datagram::parse(&packet).ok().map(News::Datagram),
+            } => Datagram::parse(&packet).ok().map(NetworkEvent::Datagram),
             _ => None,
         }
     }

@@ -15,7 +15,7 @@ const THINKING: Duration = Duration::from_millis(100);
 
 /// Its network on one medium.
 pub(super) trait Network: Sized + Send + 'static {
-    type Happening: 'static;
+    type StationEvent: 'static;
     const MEDIUM: Medium;
 
     /// Forms the network, with nobody in it.
@@ -24,8 +24,8 @@ pub(super) trait Network: Sized + Send + 'static {
     fn hear(
         &mut self,
         cx: &mut Context<'_, Node<Self>>,
-        happening: Self::Happening,
-    ) -> Option<News>;
+        event: Self::StationEvent,
+    ) -> Option<NetworkEvent>;
 
     fn send(&mut self, cx: &mut Context<'_, Node<Self>>, datagram: Datagram);
 
@@ -35,7 +35,7 @@ pub(super) trait Network: Sized + Send + 'static {
     fn clients(&self) -> Vec<Ipv6Addr>;
 }
 
-pub(super) enum News {
+pub(super) enum NetworkEvent {
     Joined,
     /// It came secured with the right key.
     Datagram(Datagram),
@@ -90,7 +90,7 @@ impl<N: Network> Node<N> {
 
 impl<N: Network> Firmware for Node<N> {
     type Timer = Timer;
-    type Happening = N::Happening;
+    type StationEvent = N::StationEvent;
     const MEDIUM: Medium = N::MEDIUM;
 
     fn start(&mut self, cx: &mut Context<'_, Self>, _: Start) {
@@ -113,16 +113,16 @@ impl<N: Network> Firmware for Node<N> {
         }
     }
 
-    fn happening(&mut self, cx: &mut Context<'_, Self>, happening: N::Happening) {
+    fn station_event(&mut self, cx: &mut Context<'_, Self>, event: N::StationEvent) {
         let Some(network) = &mut self.network else {
             return;
         };
-        let (destination, udp) = match network.hear(cx, happening) {
-            Some(News::Joined) => {
+        let (destination, udp) = match network.hear(cx, event) {
+            Some(NetworkEvent::Joined) => {
                 self.await_report(cx);
                 (ALL_NODES, self.service.greeting())
             }
-            Some(News::Datagram(datagram))
+            Some(NetworkEvent::Datagram(datagram))
                 if [network.address(), ALL_NODES].contains(&datagram.destination) =>
             {
                 if let Some(echo) = datagram.echo(network.address())

@@ -8,10 +8,10 @@ use meshmodem_j11::wire::{GroupKey, KeyId};
 use meshmodem_wire::{Eui64, Key, PanId};
 
 use super::Pan;
-use super::node::{Network, News, Node};
+use super::node::{Network, NetworkEvent, Node};
 use crate::engine::{Context, Medium};
 use crate::ip::Datagram;
-use crate::radio::{Body, Happening, Offer, Presence, RADIO};
+use crate::radio::{Body, Offer, Presence, RADIO, StationEvent};
 
 pub(super) struct OnRadio {
     eui64: Eui64,
@@ -41,7 +41,7 @@ impl OnRadio {
 }
 
 impl Network for OnRadio {
-    type Happening = Happening;
+    type StationEvent = StationEvent;
     const MEDIUM: Medium = RADIO;
 
     fn form(cx: &mut Context<'_, Node<Self>>, pan: Pan) -> Self {
@@ -74,8 +74,12 @@ impl Network for OnRadio {
         }
     }
 
-    fn hear(&mut self, cx: &mut Context<'_, Node<Self>>, happening: Happening) -> Option<News> {
-        let Happening::Heard { frame, sender, .. } = happening else {
+    fn hear(
+        &mut self,
+        cx: &mut Context<'_, Node<Self>>,
+        event: StationEvent,
+    ) -> Option<NetworkEvent> {
+        let StationEvent::Heard { frame, sender, .. } = event else {
             return None;
         };
         match frame.body {
@@ -89,9 +93,9 @@ impl Network for OnRadio {
                 };
                 let key = key.filter(|_| secret == self.secret);
                 let granted = key.clone().map(only_key);
-                self.post(cx, sender, Body::Verdict(granted));
+                self.post(cx, sender, Body::AuthenticationResult(granted));
                 self.sessions.insert(sender, key?);
-                (!is_renewal).then_some(News::Joined)
+                (!is_renewal).then_some(NetworkEvent::Joined)
             }
             Body::Associate(kind) if kind.sleeps() => {
                 self.mailboxes.insert(sender, Vec::new()).and(None)
@@ -118,7 +122,7 @@ impl Network for OnRadio {
             }
             Body::Terminate => self.sessions.remove(&sender).and(None),
             Body::Data(datagram, Some(key)) if self.sessions.get(&sender) == Some(&key) => {
-                Some(News::Datagram(datagram))
+                Some(NetworkEvent::Datagram(datagram))
             }
             _ => None,
         }

@@ -89,7 +89,7 @@ impl Module<'_, '_> {
         };
         match (body, agent.key.clone()) {
             (Body::Authenticate { secret, is_renewal }, _) => {
-                self.judge(address, &secret, is_renewal)
+                self.decide_authentication(address, &secret, is_renewal)
             }
             _ if !self.ram.is_authenticated(address) => {}
             (Body::Terminate, _) => self.note_session(address, false),
@@ -110,11 +110,11 @@ impl Module<'_, '_> {
 
     /// Assumed: a device without a password here is refused like one with the wrong password, and
     /// the root's host hears of neither.
-    fn judge(&mut self, address: Eui64, secret: &[u8], is_renewal: bool) {
+    fn decide_authentication(&mut self, address: Eui64, secret: &[u8], is_renewal: bool) {
         let password = self.ram.settings.passwords.get(&address);
         let is_proven = password.is_some_and(|password| password.expose() == secret);
         let key = is_proven.then(|| self.ram.agent()?.key.clone().or_else(|| self.make_key()));
-        self.send(address, Body::Verdict(key.flatten()));
+        self.send(address, Body::AuthenticationResult(key.flatten()));
         self.finish(address, Purpose::Challenge);
         if is_renewal && self.ram.is_authenticated(address) {
             self.set_authenticated(address, is_proven);

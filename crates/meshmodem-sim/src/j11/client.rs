@@ -88,7 +88,7 @@ impl Module<'_, '_> {
     }
 
     /// Gives each session a key that the other side does not have.
-    pub(super) fn spoil_keys(&mut self) {
+    pub(super) fn mismatch_keys(&mut self) {
         let uplinks = self.ram.uplinks.values_mut();
         for session in uplinks.filter_map(|uplink| uplink.session.as_mut()) {
             (session.key.key, session.former_key) = (self.cx.env.random_key(), None);
@@ -140,8 +140,8 @@ impl Module<'_, '_> {
         let secret = self
             .ram
             .secret(block)
-            .filter(|_| self.lasting.doomed_renewals == 0);
-        self.lasting.doomed_renewals = self.lasting.doomed_renewals.saturating_sub(1);
+            .filter(|_| self.persistent.renewals_to_fail == 0);
+        self.persistent.renewals_to_fail = self.persistent.renewals_to_fail.saturating_sub(1);
         self.renew(block, secret.unwrap_or_default());
     }
 
@@ -173,7 +173,7 @@ impl Module<'_, '_> {
     }
 
     /// Section 3.3.2.4.
-    pub(super) fn wish_intervals(&mut self, wish: Intervals) -> Result<(), ResultCode> {
+    pub(super) fn request_intervals(&mut self, wish: Intervals) -> Result<(), ResultCode> {
         in_range(3 <= wish.initial && wish.initial <= wish.maximum && wish.maximum <= 600)?;
         self.begin_alone(
             self.ram.uplink(Block::HAN)?.root,
@@ -185,8 +185,10 @@ impl Module<'_, '_> {
     /// A PANA message from the block's root.
     pub(super) fn hear_root(&mut self, block: Block, root: Eui64, body: Body, rssi: Rssi) {
         match body {
-            Body::Verdict(key) if self.finish(root, Purpose::Authentication(block)) => {
-                self.take_verdict(block, root, key)
+            Body::AuthenticationResult(key)
+                if self.finish(root, Purpose::Authentication(block)) =>
+            {
+                self.take_authentication_result(block, root, key)
             }
             _ if self.ram.session(block).is_none() => {}
             Body::Challenge => self.renew(block, self.ram.secret(block).unwrap_or_default()),
@@ -197,7 +199,7 @@ impl Module<'_, '_> {
             }
             Body::NewKey(key) => {
                 self.send(root, Body::KeyTaken);
-                if std::mem::take(&mut self.lasting.is_key_update_doomed) {
+                if std::mem::take(&mut self.persistent.fails_next_key_update) {
                     // Table 31.
                     let wait = Duration::from_secs(self.ram.settings.key_wait.into());
                     self.after(wait, Due::KeyUpdateFailed);
@@ -229,7 +231,7 @@ impl Module<'_, '_> {
         }
     }
 
-    fn take_verdict(&mut self, block: Block, root: Eui64, key: Option<GroupKey>) {
+    fn take_authentication_result(&mut self, block: Block, root: Eui64, key: Option<GroupKey>) {
         let Some(key) = key else {
             self.end_session(block);
             return self.report_pana(PanaResult::FAILED, root);

@@ -62,15 +62,16 @@ impl Module<'_, '_> {
                 .into_iter()
                 .for_each(|block| self.renew_unasked(block)),
             Event::FailNextRenewal => {
-                self.lasting.doomed_renewals = self.lasting.doomed_renewals.saturating_add(1)
+                self.persistent.renewals_to_fail =
+                    self.persistent.renewals_to_fail.saturating_add(1)
             }
             Event::Interference(channel, energy) => {
                 _ = self.cx.env.radio.interference.insert(channel, energy)
             }
             Event::UpdateBegins(server) => self.begin_update(server),
             Event::UpdateEnds(result) => self.end_update(result),
-            Event::KeyMismatch => self.spoil_keys(),
-            Event::FailNextKeyUpdate => self.lasting.is_key_update_doomed = true,
+            Event::KeyMismatch => self.mismatch_keys(),
+            Event::FailNextKeyUpdate => self.persistent.fails_next_key_update = true,
             Event::BadPacket(source, reason) => self.report_loss(reason, source, &[0], 0),
         }
     }

@@ -17,7 +17,7 @@ use super::routing::is_good;
 use super::settings::in_range;
 use super::{Due, Module, Ram, Served, require, success};
 use crate::engine::TimerId;
-use crate::ip::{Datagram, Flaw, Header};
+use crate::ip::{Datagram, Header, ParseError};
 use crate::radio::{Body, Frame};
 
 const PING_TIME: Duration = Duration::from_secs(10);
@@ -107,7 +107,7 @@ impl Ram {
     }
 
     /// Whether this is a listed device that has not passed PANA, with which no key is shared.
-    fn is_guest(&self, peer: Eui64) -> bool {
+    fn is_unauthenticated(&self, peer: Eui64) -> bool {
         self.devices.contains_key(&peer) && !self.is_authenticated(peer)
     }
 }
@@ -150,7 +150,7 @@ impl Module<'_, '_> {
             .sending_key(way.ok_or(ResultCode::INVALID_ADDRESS)?.block);
         Ok(self.send(
             peer,
-            Body::Data(datagram, key.filter(|_| !self.ram.is_guest(peer))),
+            Body::Data(datagram, key.filter(|_| !self.ram.is_unauthenticated(peer))),
         ))
     }
 
@@ -234,7 +234,10 @@ impl Module<'_, '_> {
         key: Option<Key>,
         arrival: Arrival,
     ) {
-        let keys = self.ram.keys(block).filter(|_| !self.ram.is_guest(peer));
+        let keys = self
+            .ram
+            .keys(block)
+            .filter(|_| !self.ram.is_unauthenticated(peer));
         let fits = |key: &Key| {
             keys.is_some_and(|(newest, former)| newest.key == *key || former == Some(key))
         };
@@ -268,9 +271,9 @@ impl Module<'_, '_> {
                     },
                 );
             }
-            Err(Flaw::OtherIcmp) => return,
-            Err(Flaw::Udp) => ReceptionFailure::UDP,
-            Ok(_) | Err(Flaw::Ip) => ReceptionFailure::IP,
+            Err(ParseError::OtherIcmp) => return,
+            Err(ParseError::Udp) => ReceptionFailure::UDP,
+            Ok(_) | Err(ParseError::Ip) => ReceptionFailure::IP,
         };
         let source = Ipv6HeaderSlice::from_slice(packet).map(|header| header.source_addr());
         self.report_loss(reason, source.unwrap_or(Ipv6Addr::UNSPECIFIED), packet, 0);

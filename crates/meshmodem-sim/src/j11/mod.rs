@@ -33,7 +33,7 @@ use meshmodem_j11::wire::{
 use meshmodem_wire::{Eui64, Packet, Request};
 
 use crate::engine::{Context, Firmware, Medium, Start, TimerId};
-use crate::radio::{Happening, RADIO};
+use crate::radio::{RADIO, StationEvent};
 use crate::{Assumption, ModemOptions};
 
 /// Assumed: the document gives no time for starting, nor for waking.
@@ -43,17 +43,17 @@ const WAKING: Duration = Duration::from_millis(10);
 /// The firmware, with what outlasts a reset.
 pub(crate) struct J11 {
     ram: Ram,
-    lasting: Lasting,
+    persistent: Persistent,
 }
 
 #[derive(Default)]
-struct Lasting {
+struct Persistent {
     /// How many updates have come over the air.
     updates: u32,
     /// How many of the next PANA renewals fail.
-    doomed_renewals: u32,
+    renewals_to_fail: u32,
     /// Whether the next group key that is handed to it fails to come into use.
-    is_key_update_doomed: bool,
+    fails_next_key_update: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -144,7 +144,7 @@ fn count(number: usize) -> u8 {
 /// The firmware at work.
 struct Module<'a, 'b> {
     ram: &'a mut Ram,
-    lasting: &'a mut Lasting,
+    persistent: &'a mut Persistent,
     cx: &'a mut Context<'b, J11>,
 }
 
@@ -152,7 +152,7 @@ impl J11 {
     pub(crate) fn new(_: &ModemOptions) -> Self {
         Self {
             ram: Ram::default(),
-            lasting: Lasting::default(),
+            persistent: Persistent::default(),
         }
     }
 
@@ -164,7 +164,7 @@ impl J11 {
     ) -> T {
         let mut module = Module {
             ram: &mut self.ram,
-            lasting: &mut self.lasting,
+            persistent: &mut self.persistent,
             cx,
         };
         let result = act(&mut module);
@@ -175,7 +175,7 @@ impl J11 {
 
 impl Firmware for J11 {
     type Timer = Timer;
-    type Happening = Happening;
+    type StationEvent = StationEvent;
     const MEDIUM: Medium = RADIO;
 
     fn start(&mut self, cx: &mut Context<'_, Self>, start: Start) {
@@ -205,9 +205,9 @@ impl Firmware for J11 {
         self.work(cx, |module| module.on_time(due));
     }
 
-    fn happening(&mut self, cx: &mut Context<'_, Self>, happening: Happening) {
+    fn station_event(&mut self, cx: &mut Context<'_, Self>, event: StationEvent) {
         if self.ram.phase == Phase::Running {
-            self.work(cx, |module| module.hear(happening));
+            self.work(cx, |module| module.hear(event));
         }
     }
 }

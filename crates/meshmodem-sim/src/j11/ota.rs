@@ -38,7 +38,7 @@ impl Module<'_, '_> {
     pub(super) fn end_update(&mut self, ota_result: OtaResult) {
         if let Some(source) = self.ram.ota.as_mut().and_then(|ota| ota.server.take()) {
             let is_newer = ota_result == OtaResult::SUCCEEDED;
-            self.lasting.updates = self.lasting.updates.saturating_add(is_newer.into());
+            self.persistent.updates = self.persistent.updates.saturating_add(is_newer.into());
             self.notify(OtaTerminationNotification { ota_result, source });
         }
     }

@@ -71,7 +71,9 @@ impl Module<'_, '_> {
             M::SetGroupKeyValidityRequest(it) => settings.set_validity(it.period).and(done(it, ())),
             M::SetHanPasswordRequest(it) => settings.set_password(&it.password).and(done(it, ())),
             M::DeleteHanPasswordRequest(it) => done(it, self.ram.delete_passwords(it.mac_address)?),
-            M::SetSleepIntervalsRequest(it) => self.wish_intervals(it.intervals).and(done(it, ())),
+            M::SetSleepIntervalsRequest(it) => {
+                self.request_intervals(it.intervals).and(done(it, ()))
+            }
             M::SetInitiationRetransmissionsRequest(it) => {
                 settings.initiation_retransmissions = retransmissions(it.retransmissions)?;
                 done(it, ())
@@ -161,7 +163,7 @@ impl Module<'_, '_> {
             firmware_id: FirmwareId::HAN_AND_ROUTE_B,
             major: 1,
             minor: 0,
-            revision: self.lasting.updates,
+            revision: self.persistent.updates,
         }
     }
 

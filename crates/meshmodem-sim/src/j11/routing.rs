@@ -8,7 +8,7 @@ use meshmodem_wire::Eui64;
 
 use super::data::Arrival;
 use super::{Module, Ram, success};
-use crate::radio::{Body, Frame, Happening};
+use crate::radio::{Body, Frame, StationEvent};
 
 /// The first step towards a listed peer.
 pub(super) struct Way {
@@ -106,15 +106,17 @@ impl Module<'_, '_> {
         outcome
     }
 
-    pub(super) fn hear(&mut self, happening: Happening) {
-        let (frame, sender, sequence, rssi) = match happening {
-            Happening::Heard {
+    pub(super) fn hear(&mut self, event: StationEvent) {
+        let (frame, sender, sequence, rssi) = match event {
+            StationEvent::Heard {
                 frame,
                 sender,
                 sequence,
                 rssi,
             } => (frame, sender, sequence, rssi),
-            Happening::Injected { packet, secured } => return self.take_injected(&packet, secured),
+            StationEvent::Injected { packet, secured } => {
+                return self.take_injected(&packet, secured);
+            }
         };
         let Some((block, pan_id)) = self
             .ram
@@ -208,7 +210,9 @@ impl Module<'_, '_> {
         }
         // Assumed: a relay learns its devices' status from the PANA messages that it passes on.
         match &frame.body {
-            Body::Verdict(key) if key.is_some() != self.ram.is_authenticated(target) => {
+            Body::AuthenticationResult(key)
+                if key.is_some() != self.ram.is_authenticated(target) =>
+            {
                 self.note_session(target, key.is_some())
             }
             Body::Terminate => [target, frame.origin]

@@ -193,7 +193,7 @@ impl PlcSuite {
             InfoType::FIRMWARE_CRC32 => Some(Info::FirmwareCrc32(self.flash.crc)),
             _ => None,
         };
-        let status = super::verdict(info.is_some());
+        let status = super::parameter_status(info.is_some());
         self.reply(cx, GetInfoConfirm { status, info });
     }
 }

@@ -41,7 +41,7 @@ use meshmodem_wire::{Direction, MessageSet, Packet, PanId};
 pub use self::controls::{Controls, Event};
 use crate::attributes::Attributes;
 use crate::engine::{Context, Firmware, Medium, Start};
-use crate::g3::{self, Happening, Role};
+use crate::g3::{self, Role, StationEvent};
 
 /// How long it is silent after a reset. Other hosts wait five to ten seconds.
 const START_UP: Duration = Duration::from_secs(5);
@@ -254,7 +254,7 @@ impl PlcSuite {
     }
 
     fn shut_down(&mut self, cx: &mut Cx<'_>, reset_type: ResetType) {
-        let status = verdict(reset_type.name().is_some());
+        let status = parameter_status(reset_type.name().is_some());
         self.reply(cx, ShutDownConfirm { status });
         match reset_type {
             ResetType::SOFT_RESET if cx.contradicts(assumed::PROMPT_RESTART) => {
@@ -305,7 +305,7 @@ impl PlcSuite {
 
 impl Firmware for PlcSuite {
     type Timer = Timer;
-    type Happening = (u8, Happening);
+    type StationEvent = (u8, StationEvent);
     const MEDIUM: Medium = g3::POWER_LINE;
 
     fn baud(&self) -> u32 {
@@ -358,24 +358,24 @@ impl Firmware for PlcSuite {
         }
     }
 
-    fn happening(&mut self, cx: &mut Cx<'_>, (_, happening): (u8, Happening)) {
-        match happening {
-            Happening::Sent { result, .. } => self.sent(cx, result),
-            Happening::Packet {
+    fn station_event(&mut self, cx: &mut Cx<'_>, (_, event): (u8, StationEvent)) {
+        match event {
+            StationEvent::Sent { result, .. } => self.sent(cx, result),
+            StationEvent::Packet {
                 packet,
                 lqi,
                 secured,
             } => self.packet_arrived(cx, packet, lqi, secured),
-            Happening::FrameSent { result, .. } => self.frame_sent(cx, data::status(result)),
-            Happening::Frame { frame, .. } => self.frame_arrived(cx, frame),
-            Happening::Dropped { why, .. } => self.report_drop(cx, why),
-            _ => self.network_happening(cx, happening),
+            StationEvent::FrameSent { result, .. } => self.frame_sent(cx, data::status(result)),
+            StationEvent::Frame { frame, .. } => self.frame_arrived(cx, frame),
+            StationEvent::Dropped { why, .. } => self.report_drop(cx, why),
+            _ => self.network_event(cx, event),
         }
     }
 }
 
 /// The answer to a request that has nothing to go wrong but its parameters.
-const fn verdict(is_valid: bool) -> Status {
+const fn parameter_status(is_valid: bool) -> Status {
     if is_valid {
         Status::SUCCESS
     } else {

@@ -9,7 +9,7 @@ use meshmodem_wire::{Eui64, Key, PanId, ShortAddress};
 
 use super::{Build, Cx, PlcSuite, Timer, assumed, status_of};
 use crate::g3::{
-    Admission, Beacon, Command, Happening, Hop, Join, JoinError, KeySlot, Role, SendError,
+    Admission, Beacon, Command, Hop, Join, JoinError, KeySlot, Role, SendError, StationEvent,
     link_local,
 };
 
@@ -139,7 +139,7 @@ impl PlcSuite {
         if !cx.contradicts(assumed::START_AFTER_SCAN) {
             _ = self.start_network(cx, pan_id);
         }
-        self.network_happening(cx, Happening::Scanned(Vec::new()));
+        self.network_event(cx, StationEvent::Scanned(Vec::new()));
     }
 
     fn start_network(&mut self, cx: &mut Cx<'_>, pan_id: PanId) -> Result<(), Status> {
@@ -264,9 +264,9 @@ impl PlcSuite {
         self.reply(cx, confirm);
     }
 
-    pub(super) fn network_happening(&mut self, cx: &mut Cx<'_>, happening: Happening) {
-        match happening {
-            Happening::Scanned(beacons) => {
+    pub(super) fn network_event(&mut self, cx: &mut Cx<'_>, event: StationEvent) {
+        match event {
+            StationEvent::Scanned(beacons) => {
                 let status = beacons
                     .first()
                     .map_or(Status::NO_BEACON, |_| Status::SUCCESS);
@@ -277,10 +277,10 @@ impl PlcSuite {
                     Some(networks(&beacons, self.build)),
                 );
             }
-            Happening::RouteDiscovered(result) => {
+            StationEvent::RouteDiscovered(result) => {
                 self.end_discovery(cx, DiscoverType::ROUTE, route_status(result), None);
             }
-            Happening::PathDiscovered {
+            StationEvent::PathDiscovered {
                 destination,
                 result,
             } => {
@@ -289,7 +289,7 @@ impl PlcSuite {
                 let path = path(destination, &hops, self.build);
                 self.end_discovery(cx, DiscoverType::PATH, status, Some(path));
             }
-            Happening::Joined(result) => {
+            StationEvent::Joined(result) => {
                 let has_other_statuses = cx.contradicts(assumed::ATTACH_FAILURE);
                 let result = result.map_err(|error| match error {
                     JoinError::Declined if has_other_statuses => Status::ERR_FAILURE,
@@ -299,20 +299,22 @@ impl PlcSuite {
                 });
                 self.confirm_attach(cx, result);
             }
-            Happening::Left => {
+            StationEvent::Left => {
                 self.ram.network.is_leaving = false;
                 self.confirm_detach(cx, Eui64::default(), Status::SUCCESS);
             }
-            Happening::Kicked => {
+            StationEvent::Kicked => {
                 let extended_address = match cx.contradicts(assumed::DETACH_ADDRESS) {
                     true => Eui64([0xff; 8]),
                     false => self.long_address(cx),
                 };
                 self.indicate(cx, DetachIndication { extended_address });
             }
-            Happening::JoinRequest(eui64) => self.admit(cx, eui64),
-            Happening::JoinEnded { eui64, result, .. } => self.join_ended(cx, eui64, result.ok()),
-            Happening::PeerLeft {
+            StationEvent::JoinRequest(eui64) => self.admit(cx, eui64),
+            StationEvent::JoinEnded { eui64, result, .. } => {
+                self.join_ended(cx, eui64, result.ok())
+            }
+            StationEvent::PeerLeft {
                 eui64: extended_address,
                 ..
             } => {
@@ -320,14 +322,14 @@ impl PlcSuite {
                 self.indicate(cx, DetachIndication { extended_address });
             }
             // Assumed: a device that the order cannot be sent to stays attached.
-            Happening::Commanded {
+            StationEvent::Commanded {
                 eui64,
                 result: Err(_),
                 ..
             } => {
                 self.confirm_detach(cx, eui64, Status::ERR_FAILURE);
             }
-            Happening::Commanded { eui64, .. } => {
+            StationEvent::Commanded { eui64, .. } => {
                 self.ram.network.leases.remove(&eui64);
                 self.confirm_detach(cx, eui64, Status::SUCCESS);
             }

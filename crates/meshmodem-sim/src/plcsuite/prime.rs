@@ -106,7 +106,7 @@ impl PlcSuite {
                 destination_address,
             }) => {
                 let status = match permit(is_manual, node.is_attached) {
-                    Ok(()) => super::verdict(destination_address == OWN_ADDRESS),
+                    Ok(()) => super::parameter_status(destination_address == OWN_ADDRESS),
                     Err(status) => status,
                 };
                 self.ram.node.is_attached &= status != Status::SUCCESS;

@@ -64,7 +64,7 @@ impl Upgrade {
     }
 
     /// The status in an answer to the open question, and the stage that follows a success.
-    fn weigh(&self, answer: &Message) -> Option<(UpgradeStatus, Option<Stage>)> {
+    fn evaluate_answer(&self, answer: &Message) -> Option<(UpgradeStatus, Option<Stage>)> {
         let if_right = |crc, next| if crc == self.crc { next } else { DROP };
         Some(match (self.stage, answer) {
             (Stage::Preparation, Message::UpgradePreparationAck(ack)) => {
@@ -135,7 +135,9 @@ impl PlcSuite {
         answer: Message,
     ) -> Result<(), Status> {
         let upgrade = self.upgrade.as_mut().ok_or(Status::INVALID_PARAMETER)?;
-        let (status, next) = upgrade.weigh(&answer).ok_or(Status::INVALID_PARAMETER)?;
+        let (status, next) = upgrade
+            .evaluate_answer(&answer)
+            .ok_or(Status::INVALID_PARAMETER)?;
         self.answers.push(answer);
         cx.cancel_timer(upgrade.timer.take());
         let next = match status {

@@ -43,7 +43,7 @@ pub(crate) enum Body {
         is_renewal: bool,
     },
     /// The key that the client gets, or nothing if it is refused.
-    Verdict(Option<GroupKey>),
+    AuthenticationResult(Option<GroupKey>),
     /// The PAN coordinator wants a client to authenticate again.
     Challenge,
     /// Either side ends the session.
@@ -99,7 +99,7 @@ impl Frame {
 }
 
 /// What the radio tells a firmware.
-pub(crate) enum Happening {
+pub(crate) enum StationEvent {
     Heard {
         frame: Frame,
         /// Who sent it over the last hop.

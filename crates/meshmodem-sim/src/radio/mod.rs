@@ -7,7 +7,7 @@ mod frame;
 mod station;
 mod stranger;
 
-pub(crate) use frame::{Applicant, Body, Frame, Happening};
+pub(crate) use frame::{Applicant, Body, Frame, StationEvent};
 pub(crate) use station::{Offer, Presence, Radio};
 
 use crate::engine::Medium;

@@ -8,7 +8,7 @@ use meshmodem_j11::wire::limits::{HOURLY_BYTES, MAX_BEACONS};
 use meshmodem_j11::wire::{Beacon, Channel, Delivery, EdValue, PairingId, Rssi, TransmissionPower};
 use meshmodem_wire::{Eui64, PanId};
 
-use super::{Body, Frame, Happening};
+use super::{Body, Frame, StationEvent};
 use crate::Fault;
 use crate::engine::{Context, Env, NodeId};
 
@@ -158,7 +158,9 @@ impl Station<'_> {
         patience: Duration,
     ) -> Vec<(Beacon, Offer)> {
         const REQUEST_BYTES: usize = 50;
-        if self.claim(channel, REQUEST_BYTES).is_err() || self.env.strikes(self.node, Fault::Loss) {
+        if self.claim(channel, REQUEST_BYTES).is_err()
+            || self.env.fault_occurs(self.node, Fault::Loss)
+        {
             return Vec::new();
         }
         let answers = self
@@ -174,7 +176,7 @@ impl Station<'_> {
                 (is_named && offer.delay <= patience).then_some((node, beacon, offer))
             });
         let mut answers: Vec<_> = answers.collect();
-        answers.retain(|answer| !self.env.strikes(answer.0, Fault::Loss));
+        answers.retain(|answer| !self.env.fault_occurs(answer.0, Fault::Loss));
         answers.sort_by_key(|(_, beacon, offer)| {
             (Reverse(beacon.rssi), beacon.mac_address != offer.root)
         });
@@ -225,7 +227,7 @@ impl Station<'_> {
         if let Err(failure) = self.claim(channel, frame.bytes_on_air()) {
             return failure;
         }
-        let is_lost = self.env.strikes(self.node, Fault::Loss);
+        let is_lost = self.env.fault_occurs(self.node, Fault::Loss);
         let receivers = self.neighbours(channel).filter(|(_, state, _)| {
             !is_lost
                 && state.presence.pans.contains(&frame.pan_id)
@@ -248,7 +250,7 @@ impl Station<'_> {
         state.frame_counter = state.frame_counter.wrapping_add(is_secured.into());
         let (sender, sequence, power) = (state.eui64, state.sequence, state.presence.power);
         for (node, quality) in receivers {
-            let heard = Happening::Heard {
+            let heard = StationEvent::Heard {
                 frame: frame.clone(),
                 sender,
                 sequence,
@@ -278,7 +280,7 @@ pub(super) fn inject(env: &mut Env, node: NodeId, packet: Vec<u8>, secured: bool
     let state = env.radio.stations.get(&node);
     let is_member = state.is_some_and(|state| !state.presence.pans.is_empty());
     if is_member {
-        let injected = Happening::Injected { packet, secured };
+        let injected = StationEvent::Injected { packet, secured };
         env.after(Duration::ZERO, move |world| world.tell(node, injected));
     }
     is_member

@@ -8,7 +8,7 @@ use std::convert::Infallible;
 use meshmodem_j11::wire::Channel;
 use meshmodem_wire::{Eui64, PanId};
 
-use super::{Applicant, Body, Frame, Happening, Presence, RADIO};
+use super::{Applicant, Body, Frame, Presence, RADIO, StationEvent};
 use crate::engine::{Context, Firmware, Medium, NodeId, Start, World};
 use crate::ip::Datagram;
 
@@ -36,7 +36,7 @@ pub(super) fn add(world: &mut World, target: NodeId, _right_key: bool) {
 
 impl Firmware for Stranger {
     type Timer = Infallible;
-    type Happening = Happening;
+    type StationEvent = StationEvent;
     const MEDIUM: Medium = RADIO;
 
     fn start(&mut self, cx: &mut Context<'_, Self>, _: Start) {
@@ -70,5 +70,5 @@ impl Firmware for Stranger {
         match timer {}
     }
 
-    fn happening(&mut self, _: &mut Context<'_, Self>, _: Happening) {}
+    fn station_event(&mut self, _: &mut Context<'_, Self>, _: StationEvent) {}
 }

@@ -6,7 +6,7 @@ use meshmodem_wire::{PanId, ShortAddress};
 
 use super::buffers::PacketBuffers;
 use super::{Cx, Usi, handle, indicate, lbp, mac, reply, reply_with_value, status};
-use crate::g3::{self, Beacon, Happening, JoinError, Role, Station};
+use crate::g3::{self, Beacon, JoinError, Role, Station, StationEvent};
 
 /// The confirm that ends a request with nothing but a status, if the request has such a confirm.
 fn confirm(request: &Message, status: Status) -> Option<Message> {
@@ -268,10 +268,10 @@ impl Usi {
         reply(cx, AdpDiscoveryConfirm { status });
     }
 
-    pub(super) fn adp_happening(&mut self, cx: &mut Cx<'_>, happening: Happening) {
+    pub(super) fn adp_event(&mut self, cx: &mut Cx<'_>, event: StationEvent) {
         let own = cx.station(0).presence();
-        match happening {
-            Happening::Sent { tag, result } => {
+        match event {
+            StationEvent::Sent { tag, result } => {
                 if result.is_ok() {
                     cx.count_confirmed();
                 }
@@ -285,7 +285,7 @@ impl Usi {
                 self.change_buffers(cx, |buffers| buffers.release(tag));
             }
             // adpSecurityLevel is also the least that incoming frames must have.
-            Happening::Packet {
+            StationEvent::Packet {
                 packet,
                 lqi,
                 secured,
@@ -296,7 +296,7 @@ impl Usi {
                 Self::indicate_frame(cx, frame, lqi);
                 indicate(cx, AdpDataIndication { lqi, packet });
             }
-            Happening::RouteWanted {
+            StationEvent::RouteWanted {
                 destination,
                 packet,
             } => indicate(
@@ -314,7 +314,7 @@ impl Usi {
                     packet,
                 },
             ),
-            Happening::Dropped { frame, why } => {
+            StationEvent::Dropped { frame, why } => {
                 indicate(cx, mac::communication_status(&frame, why));
                 let MacCommunicationStatusIndication {
                     pan_id,
@@ -338,24 +338,26 @@ impl Usi {
                     },
                 );
             }
-            Happening::Joined(Ok((pan_id, short_address))) => {
+            StationEvent::Joined(Ok((pan_id, short_address))) => {
                 reply(cx, join_success(pan_id, short_address));
             }
-            Happening::Joined(Err(JoinError::Declined)) => {
+            StationEvent::Joined(Err(JoinError::Declined)) => {
                 reply(cx, join_failure(Status::NOT_PERMITTED))
             }
-            Happening::Joined(Err(JoinError::Timeout)) => reply(cx, join_failure(Status::TIMEOUT)),
-            Happening::Left => reply(
+            StationEvent::Joined(Err(JoinError::Timeout)) => {
+                reply(cx, join_failure(Status::TIMEOUT))
+            }
+            StationEvent::Left => reply(
                 cx,
                 AdpLeaveConfirm {
                     status: Status::SUCCESS,
                 },
             ),
-            Happening::Kicked => indicate(cx, AdpLeaveIndication),
-            Happening::JoinRequest(eui64) if own.role == Role::Coordinator => {
+            StationEvent::Kicked => indicate(cx, AdpLeaveIndication),
+            StationEvent::JoinRequest(eui64) if own.role == Role::Coordinator => {
                 indicate(cx, LbpJoinRequestIndication { eui64 })
             }
-            Happening::JoinEnded {
+            StationEvent::JoinEnded {
                 eui64,
                 result: Ok(short_address),
                 ..
@@ -370,7 +372,7 @@ impl Usi {
                 );
             }
             // A step of rekeying ends in the join's indication, with whatever its slot last held.
-            Happening::Commanded {
+            StationEvent::Commanded {
                 tag: lbp::REKEYING,
                 result: Ok(()),
                 ..
@@ -384,20 +386,20 @@ impl Usi {
                     },
                 );
             }
-            Happening::PeerLeft { short, .. } => indicate(
+            StationEvent::PeerLeft { short, .. } => indicate(
                 cx,
                 LbpDeviceLeftIndication {
                     short_address: short,
                 },
             ),
-            Happening::RouteDiscovered(result) => reply(
+            StationEvent::RouteDiscovered(result) => reply(
                 cx,
                 AdpRouteDiscoveryConfirm {
                     status: status(result),
                 },
             ),
             // A relay sends this when its next hop fails. The broken route's cost is not emulated.
-            Happening::NotRelayed(stranded) => indicate(
+            StationEvent::NotRelayed(stranded) => indicate(
                 cx,
                 AdpRouteNotFoundIndication {
                     source: stranded.source,
@@ -412,8 +414,8 @@ impl Usi {
                     packet: stranded.packet,
                 },
             ),
-            Happening::PathRequested { .. } => indicate(cx, AdpPreqIndication),
-            Happening::PathDiscovered {
+            StationEvent::PathRequested { .. } => indicate(cx, AdpPreqIndication),
+            StationEvent::PathDiscovered {
                 destination,
                 result,
             } => {

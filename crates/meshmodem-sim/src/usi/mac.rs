@@ -9,7 +9,7 @@ use meshmodem_wire::{Declared, Lqi, ShortAddress};
 use super::{
     Cx, MAC_QUEUE, Mode, Usi, handle, indicate, reply, reply_with_value, serial_status, status,
 };
-use crate::g3::{self, Beacon, DropReason, Frame, Happening, KeySlot, MAX_MSDU, Role, TONE_MAP};
+use crate::g3::{self, Beacon, DropReason, Frame, KeySlot, MAX_MSDU, Role, StationEvent, TONE_MAP};
 
 const fn address(address: g3::Address) -> Address {
     match address {
@@ -235,17 +235,17 @@ impl Usi {
         );
     }
 
-    pub(super) fn mac_happening(&mut self, cx: &mut Cx<'_>, happening: Happening) {
+    pub(super) fn mac_event(&mut self, cx: &mut Cx<'_>, event: StationEvent) {
         let is_promiscuous = self.attributes.value(MAC_PROMISCUOUS_MODE) == Some(true);
-        match happening {
-            Happening::FrameSent { tag, result } => {
+        match event {
+            StationEvent::FrameSent { tag, result } => {
                 self.sending = self.sending.saturating_sub(1);
                 Self::confirm_frame(cx, handle(tag), status(result));
             }
-            Happening::Frame { frame, lqi } if !is_promiscuous => {
+            StationEvent::Frame { frame, lqi } if !is_promiscuous => {
                 Self::indicate_frame(cx, frame, lqi)
             }
-            Happening::Overheard { frame, lqi } => {
+            StationEvent::Overheard { frame, lqi } => {
                 if self.attributes.value(MAC_ENABLE_SNIFFER) == Some(true) {
                     let (reception, data) = (reception(cx, &frame, lqi), frame.payload.clone());
                     indicate(
@@ -261,7 +261,7 @@ impl Usi {
                     Self::indicate_frame(cx, frame, lqi);
                 }
             }
-            Happening::Dropped { frame, why } => indicate(cx, communication_status(&frame, why)),
+            StationEvent::Dropped { frame, why } => indicate(cx, communication_status(&frame, why)),
             _ => {}
         }
     }

@@ -24,7 +24,7 @@ use self::serial::Serial;
 use crate::ModemOptions;
 use crate::attributes::Attributes;
 use crate::engine::{Context, Firmware, Medium, Start};
-use crate::g3::{self, Band, Happening, Role};
+use crate::g3::{self, Band, Role, StationEvent};
 
 /// Assumed: how long the firmware takes to boot, and to open its stack.
 const START_UP: Duration = Duration::from_millis(100);
@@ -258,7 +258,7 @@ impl Usi {
 
 impl Firmware for Usi {
     type Timer = Timer;
-    type Happening = (u8, Happening);
+    type StationEvent = (u8, StationEvent);
     const MEDIUM: Medium = g3::POWER_LINE;
 
     fn longest_frame(&self) -> usize {
@@ -300,17 +300,17 @@ impl Firmware for Usi {
         }
     }
 
-    fn happening(&mut self, cx: &mut Cx<'_>, (_, happening): (u8, Happening)) {
-        match happening {
-            Happening::Scanned(beacons) => match self.scanning.take() {
+    fn station_event(&mut self, cx: &mut Cx<'_>, (_, event): (u8, StationEvent)) {
+        match event {
+            StationEvent::Scanned(beacons) => match self.scanning.take() {
                 Some(ProtocolId::MAC) => Self::mac_scanned(cx, &beacons),
                 _ => Self::adp_scanned(cx, &beacons),
             },
-            Happening::FrameSent { .. } | Happening::Frame { .. } | Happening::Overheard { .. } => {
-                self.mac_happening(cx, happening)
-            }
-            _ if self.mode == Mode::Mac => self.mac_happening(cx, happening),
-            _ => self.adp_happening(cx, happening),
+            StationEvent::FrameSent { .. }
+            | StationEvent::Frame { .. }
+            | StationEvent::Overheard { .. } => self.mac_event(cx, event),
+            _ if self.mode == Mode::Mac => self.mac_event(cx, event),
+            _ => self.adp_event(cx, event),
         }
     }
 }

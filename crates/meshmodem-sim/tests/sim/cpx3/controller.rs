@@ -1,4 +1,4 @@
-//! A channel's states and modes, its books, and dumps.
+//! A channel's states and modes, its statistics, and dumps.
 
 use meshmodem_cpx3::wire::*;
 use meshmodem_sim::{Model, Simulator};

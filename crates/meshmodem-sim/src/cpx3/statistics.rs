@@ -35,14 +35,14 @@ impl Log {
 }
 
 #[derive(Default)]
-pub(super) struct Books {
+pub(super) struct Statistics {
     /// When the system booted.
     pub(super) epoch: Duration,
     counters: BTreeMap<(InfoLayer, u16), u32>,
     logs: BTreeMap<InfoLayer, Log>,
 }
 
-impl Books {
+impl Statistics {
     fn add(&mut self, layer: InfoLayer, names: &[&str], amount: u32) {
         for name in names {
             let found = (0..).zip(layer.counters()).find(|named| named.1 == name);
@@ -72,7 +72,7 @@ impl Books {
         self.counters.entry((layer, index)).or_default()
     }
 
-    pub(super) fn statistics(&mut self, layer: InfoLayer) -> Vec<u32> {
+    pub(super) fn values(&mut self, layer: InfoLayer) -> Vec<u32> {
         // Tables 9-3, 5-31, 6-49 and 7-23, with their reserved counters.
         let size = match layer {
             InfoLayer::LMAC => 12,
@@ -103,7 +103,7 @@ impl Books {
 
 impl Job<'_, '_> {
     pub(super) fn uptime(&self) -> Duration {
-        self.cx.env.now().saturating_sub(self.books.epoch)
+        self.cx.env.now().saturating_sub(self.statistics.epoch)
     }
 
     /// Logs in a command's layer. Assumed: a function's id is its command's.
@@ -113,11 +113,15 @@ impl Job<'_, '_> {
         });
         let origin = self.port.channel.0 << 6 | INTERFACE | command.sap.0;
         let timestamp = ticks(self.uptime(), Duration::from_millis(1));
-        let log = self.books.logs.entry(InfoLayer(command.sap.0)).or_default();
+        let log = self
+            .statistics
+            .logs
+            .entry(InfoLayer(command.sap.0))
+            .or_default();
         log.write(timestamp, [origin, id.0], data);
     }
 
-    /// Books the frames that the station has sent, relayed and received since the last time.
+    /// Counts the frames that the station has sent, relayed and received since the last time.
     pub(super) fn count_frames(&mut self) {
         let counts = self.station().take_counts();
         let sent = counts.sent.saturating_add(counts.broadcasts_sent);
@@ -125,15 +129,15 @@ impl Job<'_, '_> {
         if sent == 0 && received == 0 {
             return;
         }
-        let (failed, books) = (counts.unacknowledged, &mut *self.books);
+        let (failed, statistics) = (counts.unacknowledged, &mut *self.statistics);
         let acknowledged = counts.sent.saturating_sub(failed);
-        let mut lmac = |names, amount| books.add(InfoLayer::LMAC, names, amount);
+        let mut lmac = |names, amount| statistics.add(InfoLayer::LMAC, names, amount);
         lmac(&["frames_sent"], sent);
         lmac(&["frames_received", "synchronizations", "fch_ok"], received);
         lmac(&["ack_sent"], counts.received);
         lmac(&["ack_received"], acknowledged);
 
-        let mut umac = |names, amount| books.add(InfoLayer::UMAC, names, amount);
+        let mut umac = |names, amount| statistics.add(InfoLayer::UMAC, names, amount);
         umac(&["all_out_transmits"], sent);
         umac(&["data_out_transmits"], counts.sent);
         umac(&["all_out_success"], sent.saturating_sub(failed));
@@ -185,7 +189,7 @@ impl Job<'_, '_> {
 
         // Table 9-5: the signal processor counts at 4 MHz.
         let timestamp = ticks(self.uptime(), Duration::from_nanos(250));
-        let log = self.books.logs.entry(InfoLayer::LMAC).or_default();
+        let log = self.statistics.logs.entry(InfoLayer::LMAC).or_default();
         for (state, frames) in [(PhyState::RX_1, received), (PhyState::TX_0, sent)] {
             for _ in (0..frames).take(LOG_ENTRIES) {
                 log.write(timestamp, LmacEvent::PHY_STATE.0.to_be_bytes(), state.0);

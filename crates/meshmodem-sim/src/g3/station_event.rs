@@ -9,7 +9,7 @@ pub(crate) type Tag = u32;
 
 /// The outcome of a station's call, or something that another station did.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) enum Happening {
+pub(crate) enum StationEvent {
     /// `scan` is over. The best beacons come first.
     Scanned(Vec<Beacon>),
     /// `join` is over.
@@ -80,7 +80,7 @@ pub(crate) enum Happening {
     /// A relay could not pass on what was sent to this address.
     RouteBroken(ShortAddress),
     /// This station is that relay.
-    NotRelayed(Stranded),
+    NotRelayed(UnrelayedPacket),
 
     /// `send_frame` is over.
     FrameSent {
@@ -95,7 +95,7 @@ pub(crate) enum Happening {
 
 /// A packet that a relay could not pass on.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Stranded {
+pub(crate) struct UnrelayedPacket {
     pub(crate) source: ShortAddress,
     pub(crate) destination: ShortAddress,
     pub(crate) previous_hop: ShortAddress,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-/// A place on the agenda. Entries of the same moment keep the order in which they were made.
+/// A place in the queue. Entries of the same moment keep the order in which they were made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TimerId {
     due: Duration,
@@ -11,13 +11,13 @@ pub(crate) struct TimerId {
 }
 
 /// A priority queue from which entries can be withdrawn, so that they leave no deadline behind.
-pub(super) struct Agenda<T> {
+pub(super) struct TimerQueue<T> {
     now: Duration,
     serial: u64,
     entries: BTreeMap<TimerId, T>,
 }
 
-impl<T> Agenda<T> {
+impl<T> TimerQueue<T> {
     pub(super) const fn new() -> Self {
         Self {
             now: Duration::ZERO,
@@ -67,20 +67,20 @@ mod tests {
 
     #[test]
     fn entries_come_by_time_and_then_in_the_order_made() {
-        let mut agenda = Agenda::new();
+        let mut timer_queue = TimerQueue::new();
         for (seconds, name) in [(2, 'c'), (1, 'a'), (1, 'b'), (9, 'd')] {
-            agenda.add(Duration::from_secs(seconds), |_| name);
+            timer_queue.add(Duration::from_secs(seconds), |_| name);
         }
         let limit = Duration::from_secs(5);
-        let due: String = std::iter::from_fn(|| agenda.next_until(limit)).collect();
-        assert_eq!((due.as_str(), agenda.now()), ("abc", limit));
+        let due: String = std::iter::from_fn(|| timer_queue.next_until(limit)).collect();
+        assert_eq!((due.as_str(), timer_queue.now()), ("abc", limit));
     }
 
     #[test]
     fn a_cancelled_entry_leaves_no_deadline() {
-        let mut agenda = Agenda::new();
-        let id = agenda.add(Duration::MAX, |_| ());
-        agenda.cancel(id);
-        assert_eq!(agenda.deadline(), None);
+        let mut timer_queue = TimerQueue::new();
+        let id = timer_queue.add(Duration::MAX, |_| ());
+        timer_queue.cancel(id);
+        assert_eq!(timer_queue.deadline(), None);
     }
 }
