@@ -81,7 +81,12 @@ fn datagrams(vendor: &str) {
             sender.await.unwrap();
         });
     };
-    for (way, carry) in [("sent", &send as &dyn Fn(u32)), ("received", &fetch)] {
+    // Sending also allocates the channel for the modem's confirmation.
+    let ways = [
+        ("sent", &send as &dyn Fn(u32), 4.0),
+        ("received", &fetch, 3.0),
+    ];
+    for (way, carry, most) in ways {
         // The first ones grow the buffers that all others use.
         carry(8);
         let counted = count(|| carry(DATAGRAMS));
@@ -89,7 +94,7 @@ fn datagrams(vendor: &str) {
         row(
             format!("{vendor} driver: allocations per datagram {way}"),
             each(counted.count_total),
-            AtMost(3.0),
+            AtMost(most),
             format!("{:.0} B for 200 B of payload", each(counted.bytes_total)),
         );
     }

@@ -89,7 +89,7 @@ impl Syntax {
         &self.greeting
     }
 
-    /// Whether `message` asks what the greeting asks, under the header of any dialect.
+    /// Whether `message` is the greeting. The header is ignored, since it differs by dialect.
     pub(crate) fn is_greeting(&self, message: &Dissected) -> bool {
         let (name, asked) = &self.question;
         message.name == *name
@@ -99,7 +99,7 @@ impl Syntax {
             }
     }
 
-    /// A decoder. `modes` are words for layouts that the bytes alone cannot tell.
+    /// A decoder. `modes` name the message layouts that cannot be told apart by their bytes.
     pub fn dissector(&self, modes: &[&str]) -> Result<Dissector> {
         (self.dissector)(modes)
     }

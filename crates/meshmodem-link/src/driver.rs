@@ -42,8 +42,8 @@ pub trait Driver: Debug + Send + Sync {
     }
 
     /// Sets the modem up from whatever state it was left in, and attaches it to the context's hub.
-    /// It is idle then. A coordinator that was left running may take up its network when it is started.
-    /// Here, and whenever it has restarted the stack, it calls [`Context::write_attributes`].
+    /// The hub is idle afterwards. A coordinator that was left running may resume its network when it
+    /// is started. Here, and whenever it has restarted the stack, the driver calls [`Context::write_attributes`].
     ///
     /// When the modem restarts or the port is lost, the driver tells the hub that it is down,
     /// and is then finished: recovery closes it and calls this again. Closing it releases the

@@ -1,54 +1,55 @@
 //! Which request goes out when, and which request a reply answers. There is no I/O or clock here.
 //!
-//! A request that times out stays as a *ghost*: it blocks its lane and absorbs its late reply,
-//! until a barrier sent after the timeout is answered. A request that the last reply would
-//! answer also waits for a barrier, since a copy of that reply may be right behind it.
+//! A request that has timed out stays in the list of sent requests. It blocks its lane and absorbs
+//! its late reply, until a barrier sent after the timeout is answered. A request that the last
+//! reply would answer also waits for a barrier, since a copy of that reply may be right behind it.
 //!
 //! A reply that cannot be decoded answers nothing, since its contents cannot show whose it is.
-//! A request that awaits such a message fails with that cause, and becomes a ghost too.
+//! A request that awaits such a message fails with that cause, and then counts as timed out.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::{Direction, Envelope, PROMPT, Packet, Protocol};
+use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use crate::record::Recorder;
-use crate::{Lane, Rules, reply};
+use crate::{Lane, Rules};
 
 /// The most requests that wait for their lane.
-const MAX_WAITING: usize = 1024;
+const MAX_QUEUED: usize = 1024;
 /// The most bytes that wait for the port.
 const MAX_OUTPUT: usize = 256 << 10;
 /// How soon after its original a duplicate starts, with a USB adapter's latency.
 const DUPLICATE_WINDOW: Duration = Duration::from_millis(100);
-/// How many barriers' time a request waits for the link to get back in step.
+/// A request that needs a barrier fails after the time that this many unanswered barriers take.
 const BARRIER_ATTEMPTS: u32 = 3;
 /// How many unanswered barriers are remembered.
 const MAX_BARRIERS: usize = 8;
 /// No request waits longer, whatever its limit and the margin are.
 const LONGEST_WAIT: Duration = Duration::from_secs(86_400);
-/// The rate assumed behind a stream: the slowest that any of the modems uses.
+/// The baud rate assumed for a port that has none, such as TCP. No modem uses a slower one.
 const SLOWEST_BAUD: u32 = 57_600;
 
-pub(crate) type Waiter<P> = reply::Sender<Result<Packet<P>>>;
+pub(crate) type ReplySender<P> = oneshot::Sender<Result<Packet<P>>>;
 
-/// A request, and how to know its reply.
+/// A request, with the functions that recognise its reply.
 pub(crate) struct Call<P: Protocol> {
     pub(crate) request: Packet<P>,
     pub(crate) is_answer: fn(&Packet<P>, &Packet<P>) -> bool,
-    /// The error, if a frame holds a message of the reply's type that cannot be decoded.
+    /// Returns an error if a frame holds a message of the reply's type that cannot be decoded.
     pub(crate) malformed_answer: fn(&Envelope<'_, P>, &P::Dialect) -> Option<Error>,
     pub(crate) timeout: Duration,
-    /// Empty for the link's own barriers and for ghosts.
-    pub(crate) waiter: Option<Waiter<P>>,
+    /// Where the outcome goes. It is `None` for the link's own barriers, and after a timeout.
+    pub(crate) reply_to: Option<ReplySender<P>>,
 }
 
 impl<P: Protocol> Call<P> {
     fn fail(&mut self, error: Error) {
-        if let Some(waiter) = self.waiter.take() {
-            waiter.send(Err(error));
+        if let Some(reply_to) = self.reply_to.take() {
+            _ = reply_to.send(Err(error));
         }
     }
 
@@ -61,38 +62,48 @@ impl<P: Protocol> Call<P> {
     }
 }
 
-struct Waiting<P: Protocol> {
+/// A request that has not been sent yet.
+struct Queued<P: Protocol> {
     call: Call<P>,
-    /// When it fails, if it is waiting for the link to get in step and not for another request.
-    give_up: Option<Instant>,
+    /// When the request fails if it still needs a barrier. Queued behind other requests has no limit.
+    deadline: Option<Instant>,
 }
 
+/// A request that has been sent and not answered.
 struct Sent<P: Protocol> {
     call: Call<P>,
     lane: Lane,
     is_barrier: bool,
-    /// Its place in the order of events: of sending, or for a ghost, of timing out.
+    /// Orders the requests by when they were sent. A request gets a new number when it times out.
     sequence: u64,
-    /// None for a ghost.
+    /// It is `None` once the request has timed out.
     deadline: Option<Instant>,
-    /// What it fails with in place of a timeout, after a malformed reply that may be its own.
+    /// The error to report instead of a timeout, after a malformed reply that may be this request's.
     malformed: Option<Error>,
 }
 
-enum Clearance {
-    Go,
-    /// The modem is at work on others in the lane.
-    Behind,
-    /// A reply that is not its own could still come.
-    OutOfStep,
+impl<P: Protocol> Sent<P> {
+    fn has_timed_out(&self) -> bool {
+        self.deadline.is_none()
+    }
+}
+
+/// Whether a queued request can be sent now.
+enum Readiness {
+    Ready,
+    /// The modem is still working on other requests in the lane.
+    LaneBusy,
+    /// A late or doubled reply could still come, and would be taken for this request's.
+    NeedsBarrier,
 }
 
 /// What a packet from the modem turned out to be.
-pub(crate) struct Verdict<P: Protocol> {
-    /// It ends a request, whether or not anybody still waits for that.
-    pub(crate) answers: bool,
+pub(crate) struct Received<P: Protocol> {
+    /// The packet answers a request, even if the caller no longer waits for it.
+    pub(crate) is_reply: bool,
+    /// The packet announces a restart that no request asked for.
     pub(crate) is_reset: bool,
-    pub(crate) waiter: Option<Waiter<P>>,
+    pub(crate) reply_to: Option<ReplySender<P>>,
 }
 
 pub(crate) struct Exchange<P: Protocol> {
@@ -101,15 +112,15 @@ pub(crate) struct Exchange<P: Protocol> {
     margin: Duration,
     pub(crate) dialect: P::Dialect,
     pub(crate) baud: Option<u32>,
-    /// Bytes for the port.
+    /// The bytes that have yet to be written to the port.
     pub(crate) output: Vec<u8>,
     /// Why the link has ended.
     pub(crate) ended: Option<Error>,
     scratch: Vec<u8>,
-    waiting: VecDeque<Waiting<P>>,
+    queue: VecDeque<Queued<P>>,
     sent: Vec<Sent<P>>,
     sequence: u64,
-    /// The sequence numbers of unanswered barriers. An answer counts for the oldest.
+    /// The sequence numbers of unanswered barriers. An answer is taken to be the oldest one's.
     barriers: VecDeque<u64>,
     /// The last packet, if it was a reply, and until when its duplicate could come.
     last_reply: Option<(Packet<P>, Instant)>,
@@ -131,7 +142,7 @@ impl<P: Protocol> Exchange<P> {
             output: Vec::new(),
             ended: None,
             scratch: Vec::new(),
-            waiting: VecDeque::new(),
+            queue: VecDeque::new(),
             sent: Vec::new(),
             sequence: 0,
             barriers: VecDeque::new(),
@@ -141,15 +152,15 @@ impl<P: Protocol> Exchange<P> {
 
     pub(crate) fn submit(&mut self, call: Call<P>) -> Result<()> {
         self.require_open()?;
-        if self.waiting.len() >= MAX_WAITING {
+        if self.queue.len() >= MAX_QUEUED {
             return Err(Error::new(
                 ErrorKind::Busy,
-                format!("{MAX_WAITING} requests are waiting for the modem"),
+                format!("{MAX_QUEUED} requests are waiting for the modem"),
             ));
         }
-        self.waiting.push_back(Waiting {
+        self.queue.push_back(Queued {
             call,
-            give_up: None,
+            deadline: None,
         });
         Ok(())
     }
@@ -158,7 +169,7 @@ impl<P: Protocol> Exchange<P> {
         self.ended.clone().map_or(Ok(()), Err)
     }
 
-    /// Puts a packet in the output, whatever else is under way.
+    /// Appends a packet to the output at once, without regard to lanes.
     pub(crate) fn write(&mut self, packet: &Packet<P>) -> Result<()> {
         let start = self.output.len();
         if start > MAX_OUTPUT {
@@ -187,71 +198,76 @@ impl<P: Protocol> Exchange<P> {
     /// Sends what can be sent, and returns when to be called again at the latest.
     pub(crate) fn dispatch(&mut self, now: Instant) -> Option<Instant> {
         self.last_reply.take_if(|(_, until)| *until <= now);
-        let mut out_of_step = false;
-        // Each is taken from the front and put back behind, so the order stays.
-        let mut held_lane = None;
-        for _ in 0..self.waiting.len() {
-            let Some(mut waiting) = self.waiting.pop_front() else {
+        let mut needs_barrier = false;
+        let mut blocked_lane = None;
+        // Each request is taken from the front and put back at the end, which keeps their order.
+        for _ in 0..self.queue.len() {
+            let Some(mut queued) = self.queue.pop_front() else {
                 break;
             };
-            if waiting.call.waiter.as_ref().is_none_or(Waiter::is_closed) {
+            if queued
+                .call
+                .reply_to
+                .as_ref()
+                .is_none_or(ReplySender::is_closed)
+            {
                 continue;
             }
-            let lane = self.rules.lane(&waiting.call.request);
-            match self.clearance(&waiting.call, lane) {
-                Clearance::Go if held_lane != Some(lane.id) => {
-                    self.send(waiting.call, lane, now);
+            let lane = self.rules.lane(&queued.call.request);
+            match self.readiness(&queued.call, lane) {
+                Readiness::Ready if blocked_lane != Some(lane.id) => {
+                    self.send(queued.call, lane, now);
                     continue;
                 }
-                Clearance::Go => {}
-                // Barriers that are never answered must not put off giving up.
-                Clearance::Behind if self.has_barrier_in(lane) => {}
-                Clearance::Behind => waiting.give_up = None,
-                Clearance::OutOfStep => {
-                    (out_of_step, held_lane) = (true, Some(lane.id));
-                    waiting
-                        .give_up
+                Readiness::Ready => {}
+                // A barrier in the lane leaves the time limit running. Otherwise a silent modem
+                // would keep the request queued forever.
+                Readiness::LaneBusy if self.has_barrier_in(lane) => {}
+                Readiness::LaneBusy => queued.deadline = None,
+                Readiness::NeedsBarrier => {
+                    (needs_barrier, blocked_lane) = (true, Some(lane.id));
+                    queued
+                        .deadline
                         .get_or_insert(now + (PROMPT + self.margin) * BARRIER_ATTEMPTS);
                 }
             }
-            self.waiting.push_back(waiting);
+            self.queue.push_back(queued);
         }
-        if out_of_step {
+        if needs_barrier {
             self.send_barrier(now);
         }
-        let settled = self
+        let duplicate_window_end = self
             .last_reply
             .as_ref()
             .map(|reply| reply.1)
-            .filter(|_| out_of_step);
+            .filter(|_| needs_barrier);
         let deadlines = self.sent.iter().filter_map(|sent| sent.deadline);
         deadlines
-            .chain(self.waiting.iter().filter_map(|waiting| waiting.give_up))
-            .chain(settled)
+            .chain(self.queue.iter().filter_map(|queued| queued.deadline))
+            .chain(duplicate_window_end)
             .min()
     }
 
-    fn clearance(&self, call: &Call<P>, lane: Lane) -> Clearance {
-        let blocks = |ghosts: bool| {
-            let ahead = self
-                .sent
-                .iter()
-                .filter(|sent| sent.lane.id == lane.id && (ghosts || sent.deadline.is_some()));
+    fn readiness(&self, call: &Call<P>, lane: Lane) -> Readiness {
+        let blocks = |with_timed_out: bool| {
+            let ahead = self.sent.iter().filter(|sent| {
+                sent.lane.id == lane.id && (with_timed_out || !sent.has_timed_out())
+            });
             ahead.clone().count() >= lane.width.max(1)
                 || ahead
                     .into_iter()
                     .any(|sent| sent.lane.handle == lane.handle)
         };
         if blocks(false) {
-            return Clearance::Behind;
+            return Readiness::LaneBusy;
         }
         let may_be_doubled =
             |(reply, _): &(Packet<P>, Instant)| self.outcome(call, reply).is_some();
-        let in_doubt = blocks(true) || self.last_reply.as_ref().is_some_and(may_be_doubled);
-        // One answer to the barrier's question is as good as another.
-        match in_doubt && !self.rules.is_barrier(&call.request, &self.dialect) {
-            true => Clearance::OutOfStep,
-            false => Clearance::Go,
+        let is_ambiguous = blocks(true) || self.last_reply.as_ref().is_some_and(may_be_doubled);
+        // All barriers get the same answer, so a barrier may take the answer to an earlier one.
+        match is_ambiguous && !self.rules.is_barrier(&call.request, &self.dialect) {
+            true => Readiness::NeedsBarrier,
+            false => Readiness::Ready,
         }
     }
 
@@ -270,10 +286,10 @@ impl<P: Protocol> Exchange<P> {
             is_answer: |_, _| false,
             malformed_answer: |_, _| None,
             timeout: PROMPT,
-            waiter: None,
+            reply_to: None,
         };
         let lane = self.rules.lane(&call.request);
-        if matches!(self.clearance(&call, lane), Clearance::Go) {
+        if matches!(self.readiness(&call, lane), Readiness::Ready) {
             self.send(call, lane, now);
         }
     }
@@ -291,7 +307,7 @@ impl<P: Protocol> Exchange<P> {
         }
         let allowed = call
             .timeout
-            .saturating_add(self.margin + self.line_time(self.output.len() as u64));
+            .saturating_add(self.margin + self.transmission_time(self.output.len() as u64));
         self.sent.push(Sent {
             call,
             lane,
@@ -302,7 +318,7 @@ impl<P: Protocol> Exchange<P> {
         });
     }
 
-    fn line_time(&self, bytes: u64) -> Duration {
+    fn transmission_time(&self, bytes: u64) -> Duration {
         Duration::from_micros(
             bytes.saturating_mul(10_000_000) / u64::from(self.baud.unwrap_or(SLOWEST_BAUD).max(1)),
         )
@@ -324,16 +340,17 @@ impl<P: Protocol> Exchange<P> {
             sent.sequence = self.sequence;
             !sent.is_barrier
         });
-        self.waiting.retain_mut(|waiting| {
-            let expired = waiting.give_up.is_some_and(|give_up| give_up <= now);
+        self.queue.retain_mut(|queued| {
+            let expired = queued.deadline.is_some_and(|deadline| deadline <= now);
             if expired {
-                waiting.call.time_out();
+                queued.call.time_out();
             }
             !expired
         });
     }
 
-    /// `None` unless `incoming` ends the call; then the refusal, if it is one.
+    /// Returns `Ok` if `incoming` is the call's reply, the error if it is a refusal of the call, and
+    /// `None` if it has nothing to do with the call.
     fn outcome(&self, call: &Call<P>, incoming: &Packet<P>) -> Option<Result<()>> {
         if self
             .rules
@@ -345,8 +362,8 @@ impl<P: Protocol> Exchange<P> {
         self.rules.refusal(&call.request, incoming).map(Err)
     }
 
-    /// Takes a packet whose frame had `length` bytes.
-    pub(crate) fn receive(&mut self, packet: &Packet<P>, length: u64, now: Instant) -> Verdict<P> {
+    /// Matches a packet from the modem with its request. The packet's frame had `length` bytes.
+    pub(crate) fn receive(&mut self, packet: &Packet<P>, length: u64, now: Instant) -> Received<P> {
         self.rules.learn(&mut self.dialect, packet);
         if let Some(acknowledgement) = self.rules.on_incoming(packet) {
             // If the port takes nothing, the requests' timeouts report it.
@@ -360,7 +377,7 @@ impl<P: Protocol> Exchange<P> {
         let found = self.find_request(packet, barrier.is_some());
         if found
             .as_ref()
-            .map_or(is_duplicate, |(sent, _)| sent.deadline.is_none())
+            .map_or(is_duplicate, |(sent, _)| sent.has_timed_out())
         {
             self.recorder
                 .tally
@@ -372,13 +389,13 @@ impl<P: Protocol> Exchange<P> {
         let barrier_sent = barrier.and_then(|_| self.barriers.pop_front());
         if let (Some(true), Some(sequence)) = (barrier, barrier_sent) {
             self.sent
-                .retain(|sent| sent.deadline.is_some() || sent.sequence > sequence);
+                .retain(|sent| !sent.has_timed_out() || sent.sequence > sequence);
         }
-        let answers = found.is_some() || is_duplicate || barrier_sent.is_some();
-        self.last_reply = answers.then(|| {
+        let is_reply = found.is_some() || is_duplicate || barrier_sent.is_some();
+        self.last_reply = is_reply.then(|| {
             (
                 packet.clone(),
-                now + DUPLICATE_WINDOW + self.line_time(length),
+                now + DUPLICATE_WINDOW + self.transmission_time(length),
             )
         });
 
@@ -386,21 +403,21 @@ impl<P: Protocol> Exchange<P> {
         if is_reset {
             self.fail_all(&restarted());
         }
-        let waiter = found.and_then(|(mut sent, outcome)| {
+        let reply_to = found.and_then(|(mut sent, outcome)| {
             outcome.unwrap_or_else(|refusal| sent.call.fail(refusal));
-            sent.call.waiter
+            sent.call.reply_to
         });
-        Verdict {
-            answers,
-            is_reset: is_reset && !answers,
-            waiter,
+        Received {
+            is_reply,
+            is_reset: is_reset && !is_reply,
+            reply_to,
         }
     }
 
-    /// Takes a whole frame whose payload does not fit its message.
+    /// Handles an intact frame whose payload does not fit its message.
     ///
-    /// If only one request awaits that message, its time runs out now. Otherwise each keeps its
-    /// time, in which its own reply may still come.
+    /// If only one request awaits that message, it fails now. If several do, each keeps its
+    /// deadline, since its own reply may still come.
     pub(crate) fn receive_malformed(&mut self, envelope: &Envelope<'_, P>, now: Instant) {
         let mut candidates = Vec::new();
         for sent in &mut self.sent {
@@ -412,7 +429,8 @@ impl<P: Protocol> Exchange<P> {
                 candidates.push(sent);
             }
         }
-        // A barrier leaves no ghost that would absorb a copy of this reply.
+        // A barrier keeps its deadline. It is forgotten when it times out, so nothing would be left
+        // to absorb a copy of this reply.
         if let [only] = candidates.as_mut_slice()
             && !only.is_barrier
         {
@@ -420,14 +438,14 @@ impl<P: Protocol> Exchange<P> {
         }
     }
 
-    /// Removes the oldest request that `packet` ends.
+    /// Removes the oldest request that `packet` answers or refuses.
     fn find_request(
         &mut self,
         packet: &Packet<P>,
         ends_barrier: bool,
     ) -> Option<(Sent<P>, Result<()>)> {
         let (at, outcome) = self.sent.iter().enumerate().find_map(|(at, sent)| {
-            let own_barrier = ends_barrier && sent.is_barrier && sent.call.waiter.is_none();
+            let own_barrier = ends_barrier && sent.is_barrier && sent.call.reply_to.is_none();
             Some((
                 at,
                 own_barrier
@@ -436,14 +454,14 @@ impl<P: Protocol> Exchange<P> {
             ))
         })?;
         let sent = self.sent.remove(at);
-        if sent.deadline.is_some() && !ends_barrier {
+        if !sent.has_timed_out() && !ends_barrier {
             // The line keeps order, so the answers to barriers before this request are lost.
             self.barriers.retain(|&barrier| barrier > sent.sequence);
         }
         Some((sent, outcome))
     }
 
-    /// Fails the requests, sent before `sequence`, that `reply` has done away with.
+    /// Fails the requests sent before `sequence` that the modem has dropped, according to `reply`.
     fn cancel_before(&mut self, sequence: u64, reply: &Packet<P>) {
         self.sent.retain_mut(|sent| {
             let error = (sent.sequence < sequence)
@@ -453,10 +471,10 @@ impl<P: Protocol> Exchange<P> {
         });
     }
 
-    /// Fails every request, sent or waiting.
+    /// Fails every request, sent or queued.
     pub(crate) fn fail_all(&mut self, error: &Error) {
         let sent = self.sent.drain(..).map(|sent| sent.call);
-        for mut call in sent.chain(self.waiting.drain(..).map(|waiting| waiting.call)) {
+        for mut call in sent.chain(self.queue.drain(..).map(|queued| queued.call)) {
             call.fail(error.clone());
         }
         self.barriers.clear();

@@ -31,7 +31,6 @@ mod link;
 mod malformed;
 mod port;
 mod record;
-mod reply;
 mod rules;
 mod serial;
 mod subscription;

@@ -14,12 +14,11 @@ use tokio::sync::{Notify, broadcast, oneshot, watch};
 use crate::exchange::{Call, Exchange};
 use crate::malformed::malformed;
 use crate::record::Recorder;
-use crate::reply::Replies;
 use crate::subscription::Item;
 use crate::{Control, Port, Rules, Subscription};
 
-/// How often [`Link::greet`] asks.
-const GREETINGS: u32 = 3;
+/// How many times [`Link::greet`] sends its request.
+const GREETING_ATTEMPTS: u32 = 3;
 
 /// How a link waits, counts and records.
 #[derive(Clone, Debug)]
@@ -59,7 +58,7 @@ impl From<&Context> for Options {
 pub enum Notice<'a, P: Protocol> {
     /// A packet that answers no request.
     Indication(&'a Packet<P>),
-    /// A reply, before its caller hears of it, and also if the caller is gone.
+    /// A reply. The observer sees it before the caller does, and also if the caller was cancelled.
     Reply(&'a Packet<P>),
     /// The modem has restarted unasked, or the port is lost; the error's kind says which.
     Down(&'a Error),
@@ -71,7 +70,7 @@ pub(crate) type Observer<P> = Box<dyn FnMut(Notice<'_, P>) + Send>;
 pub(crate) struct Shared<P: Protocol> {
     pub(crate) exchange: Mutex<Exchange<P>>,
     pub(crate) observer: Mutex<Option<Observer<P>>>,
-    /// Gone once the link has ended.
+    /// It is `None` once the link has ended.
     pub(crate) subscribers: Mutex<Option<broadcast::Sender<Item<P>>>>,
     pub(crate) controls: Mutex<Vec<(Control, oneshot::Sender<Result<()>>)>>,
     pub(crate) wake: Notify,
@@ -81,7 +80,8 @@ pub(crate) struct Shared<P: Protocol> {
 }
 
 impl<P: Protocol> Shared<P> {
-    /// Fails every request from here on with the first such error, and stops the task.
+    /// Stops the task, and fails all present and future requests. If the link has ended already,
+    /// they get the earlier error.
     pub(crate) fn end(&self, error: Error) {
         let mut exchange = self.exchange.lock();
         let error = exchange.ended.get_or_insert(error).clone();
@@ -97,7 +97,6 @@ impl<P: Protocol> Shared<P> {
 /// A port with its task, which runs until the port is lost or this is closed or dropped.
 pub struct Link<P: Protocol> {
     shared: Arc<Shared<P>>,
-    replies: Replies<Result<Packet<P>>>,
     name: String,
     /// Its sender is dropped when the task has let go of the port.
     running: watch::Receiver<()>,
@@ -128,7 +127,6 @@ impl<P: Protocol> Link<P> {
         });
         Self {
             shared,
-            replies: Replies::new(),
             name,
             running,
         }
@@ -158,7 +156,7 @@ impl<P: Protocol> Link<P> {
     where
         R: Request<Protocol = P>,
     {
-        let (waiter, reply) = self.replies.channel();
+        let (reply_to, reply) = oneshot::channel();
         self.shared.exchange.lock().submit(Call {
             request: Packet::with_header(header, request),
             is_answer: |request, incoming| {
@@ -167,15 +165,16 @@ impl<P: Protocol> Link<P> {
             },
             malformed_answer: malformed::<R::Reply>,
             timeout,
-            waiter: Some(waiter),
+            reply_to: Some(reply_to),
         })?;
         self.shared.wake.notify_one();
-        let reply = reply.await.ok_or_else(closed)??;
+        let reply = reply.await.map_err(|_| closed())??;
         R::Reply::take(reply.message).ok_or_else(closed)
     }
 
-    /// Makes first contact with the barrier's own request, through noise, stale replies and a
-    /// modem that is still starting. The error tells silence from garbage.
+    /// Makes first contact with the modem. `request` must be the barrier's request, which is repeated
+    /// to get past noise, stale replies and a modem that is still starting. The error says whether
+    /// the modem was silent or sent garbage.
     pub async fn greet<R: Request<Protocol = P> + Clone>(
         &self,
         header: P::Header,
@@ -183,7 +182,7 @@ impl<P: Protocol> Link<P> {
     ) -> Result<R::Reply> {
         let (mut failure, mut has_restarted) = (closed(), false);
         let is_malformed = |error: &Error| error.kind() == ErrorKind::Protocol;
-        for _ in 0..GREETINGS {
+        for _ in 0..GREETING_ATTEMPTS {
             match self
                 .request_within(header.clone(), request.clone(), Duration::ZERO)
                 .await
@@ -219,7 +218,7 @@ impl<P: Protocol> Link<P> {
         Err(Error::new(ErrorKind::Timeout, message))
     }
 
-    /// The last byte from the modem, by which a boot loader that sends no frames can be known.
+    /// The last byte from the modem. It identifies a boot loader, which sends single bytes and no frames.
     pub fn last_byte(&self) -> Option<u8> {
         *self.shared.last_byte.lock()
     }
@@ -233,7 +232,7 @@ impl<P: Protocol> Link<P> {
         Ok(())
     }
 
-    /// Subscribes to what answers no request.
+    /// Subscribes to the packets that answer no request.
     pub fn subscribe(&self) -> Subscription<P> {
         let receiver = self
             .shared

@@ -3,7 +3,7 @@
 use meshmodem_core::{Error, ErrorKind, VendorStatus};
 use meshmodem_wire::{Declared, Envelope, Inspect, Protocol, Reader, Value};
 
-/// A status whose own type is known only to its message.
+/// A status as a plain value, since each message has its own type for it.
 struct Inspected(Value);
 
 impl Inspect for Inspected {

@@ -72,7 +72,7 @@ impl Port {
         Ok(Self::new(address, stream))
     }
 
-    /// Wraps any stream. Messages call it `name`.
+    /// Wraps any stream. Error messages call it `name`.
     pub fn new(name: &str, stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static) -> Self {
         Self {
             kind: Kind::Other(Box::new(stream)),
@@ -81,7 +81,7 @@ impl Port {
         }
     }
 
-    /// What messages call it.
+    /// The port's name in error messages.
     pub fn name(&self) -> &str {
         &self.name
     }

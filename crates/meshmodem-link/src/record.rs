@@ -16,7 +16,7 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    /// Notes a packet. `line` gives its frame as it was on the line.
+    /// Counts, logs and captures a packet. `line` gives its frame as it was on the line.
     pub(crate) fn packet<P: Protocol>(
         &self,
         from: Direction,
@@ -26,7 +26,7 @@ impl Recorder {
     ) {
         match from {
             Direction::Host => self.tally.count(|counters| &mut counters.frames_sent),
-            // A line that echoes gives our own requests back, which shows no modem.
+            // A line that echoes gives our own requests back, and those are not frames from a modem.
             Direction::Modem if packet.declaration().from == Direction::Host => {}
             Direction::Modem => self.tally.count(|counters| &mut counters.frames_received),
         }

@@ -17,7 +17,7 @@ impl Lane {
         Self::pipelined(id, 1, 0)
     }
 
-    /// A lane of up to `width` requests at a time, each with another `handle`. An empty lane
+    /// A lane of up to `width` requests at a time, each with a different `handle`. An empty lane
     /// always takes one, so a lost "buffer free" message cannot block it for good.
     pub const fn pipelined(id: u32, width: usize, handle: u32) -> Self {
         Self { id, width, handle }
@@ -28,15 +28,15 @@ impl Lane {
 ///
 /// None of the protocols numbers its replies, so a link assumes only that the line keeps order
 /// and that a duplicate follows its original at once. Where it cannot be sure whose reply comes
-/// next, it first sends the *barrier*, whose answer proves that all before it has arrived.
+/// next, it first sends the *barrier*, whose answer proves that every earlier reply has arrived.
 pub trait Rules<P: Protocol>: Send + 'static {
     /// The lane of a request. Two requests whose replies could be confused must share one.
     fn lane(&self, request: &Packet<P>) -> Lane;
 
-    /// A harmless request that the modem answers at once, in any state, with nothing that changes.
+    /// A harmless request that the modem answers at once, in any state, and always with the same reply.
     fn barrier(&self, dialect: &P::Dialect) -> Packet<P>;
 
-    /// Whether `request` asks what the barrier asks.
+    /// Whether `request` is the same request as the barrier.
     fn is_barrier(&self, request: &Packet<P>, dialect: &P::Dialect) -> bool {
         request.message == self.barrier(dialect).message
     }
@@ -74,7 +74,7 @@ pub trait Rules<P: Protocol>: Send + 'static {
         None
     }
 
-    /// Lets the dialect follow `incoming`. Override it where the user has fixed the dialect.
+    /// Updates the dialect from what `incoming` reveals. Override it where the user has fixed the dialect.
     fn learn(&self, dialect: &mut P::Dialect, incoming: &Packet<P>) {
         P::learn(dialect, incoming);
     }

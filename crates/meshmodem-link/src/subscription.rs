@@ -12,8 +12,8 @@ pub(crate) type Item<P> = Result<Arc<Packet<P>>>;
 
 /// The packets that answer no request, from the moment of subscribing.
 ///
-/// It holds 1,024 of them. Falling further behind, a reset and the end of the link are each an
-/// error in their place in the stream.
+/// It holds 1,024 of them. If the reader falls further behind, the modem resets or the link ends,
+/// the stream has an error at that point.
 #[derive(Debug)]
 pub struct Subscription<P: Protocol>(pub(crate) Receiver<Item<P>>);
 

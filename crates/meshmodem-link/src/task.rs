@@ -19,11 +19,12 @@ use crate::link::Shared;
 use crate::record::Recorder;
 use crate::{Notice, Port};
 
-/// The silence after which an unfinished frame is taken as cut, freeing any frames inside it.
-const QUIET: Duration = Duration::from_millis(500);
-/// How long input that is ready may put off a timeout. After a stall of the host, the reply is
-/// usually in it.
-const GRACE: Duration = Duration::from_secs(1);
+/// After this much silence, an unfinished frame counts as cut off, and its bytes are searched for
+/// whole frames.
+const FRAME_TIMEOUT: Duration = Duration::from_millis(500);
+/// How long a timeout is delayed while there is input to read. After the host has stalled, the
+/// reply is usually in that input.
+const TIMEOUT_GRACE: Duration = Duration::from_secs(1);
 
 struct Task<P: Protocol> {
     shared: Arc<Shared<P>>,
@@ -41,7 +42,7 @@ pub(crate) async fn run<P: Protocol>(shared: Arc<Shared<P>>, port: Port) {
     };
     if let Err(cause) = task.serve().await {
         let error = task.port.lost(&cause);
-        // The observer hears first, so that a failed caller finds the state changed.
+        // The observer is told before the requests fail, so that their callers see the link as down.
         task.shared
             .exchange
             .lock()
@@ -57,7 +58,7 @@ impl<P: Protocol> Task<P> {
     async fn serve(&mut self) -> io::Result<()> {
         let shared = self.shared.clone();
         let mut buffer = vec![0; 4096];
-        let (mut quiet_at, mut overdue_since) = (None, None);
+        let (mut frame_deadline, mut overdue_since) = (None, None);
         loop {
             self.apply_controls();
             let now = Instant::now();
@@ -67,7 +68,7 @@ impl<P: Protocol> Task<P> {
                     return Ok(());
                 }
                 if overdue_since
-                    .take_if(|since| *since + GRACE <= now)
+                    .take_if(|since| *since + TIMEOUT_GRACE <= now)
                     .is_some()
                 {
                     exchange.expire(now);
@@ -77,18 +78,18 @@ impl<P: Protocol> Task<P> {
             overdue_since = deadline
                 .filter(|&deadline| deadline <= now)
                 .map(|_| overdue_since.unwrap_or(now));
-            let alarm = deadline.into_iter().chain(quiet_at).min();
+            let wake_at = deadline.into_iter().chain(frame_deadline).min();
             tokio::select! {
                 biased;
                 read = poll_fn(|context| self.transfer(context, &mut buffer)) => {
                     let bytes = buffer.get(..read?).unwrap_or_default();
                     self.deframer.push(bytes, |frame| shared.receive(frame));
-                    quiet_at = self.deframer.is_holding().then(|| Instant::now() + QUIET);
+                    frame_deadline = self.deframer.is_holding().then(|| Instant::now() + FRAME_TIMEOUT);
                 }
                 () = shared.wake.notified() => {}
-                () = sleep_until(alarm.unwrap_or(now)), if alarm.is_some() => {
+                () = sleep_until(wake_at.unwrap_or(now)), if wake_at.is_some() => {
                     let now = Instant::now();
-                    if quiet_at.take_if(|at| *at <= now).is_some() {
+                    if frame_deadline.take_if(|at| *at <= now).is_some() {
                         self.deframer.flush(|frame| shared.receive(frame));
                     }
                     shared.exchange.lock().expire(now);
@@ -168,15 +169,15 @@ impl<P: Protocol> Shared<P> {
         if packet.declaration().from == Direction::Host || exchange.ended.is_some() {
             return;
         }
-        let verdict = exchange.receive(&packet, frame.length, Instant::now());
+        let received = exchange.receive(&packet, frame.length, Instant::now());
         drop(exchange);
 
-        if verdict.answers {
+        if received.is_reply {
             self.notify(Notice::Reply(&packet));
-            if let Some(waiter) = verdict.waiter {
-                waiter.send(Ok(packet));
+            if let Some(reply_to) = received.reply_to {
+                _ = reply_to.send(Ok(packet));
             }
-        } else if verdict.is_reset {
+        } else if received.is_reset {
             let error = restarted();
             self.notify(Notice::Down(&error));
             self.publish(Ok(packet));

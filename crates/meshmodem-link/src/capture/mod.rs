@@ -2,8 +2,8 @@
 //!
 //! Format 1 has two kinds of interface. `serial:VENDOR`, of link type USER0, holds one serial
 //! frame in each packet, with its direction in the flags (inbound is from the modem) and its
-//! decoding as the comment. Secrets are zeroed under a fresh checksum. Damage is a packet without
-//! bytes, since those could be a key. `mesh`, of link type IPV6, holds the mesh's packets.
+//! decoding as the comment. Secrets are zeroed under a fresh checksum. A damaged frame is a packet
+//! without bytes, since they could hold a key. `mesh`, of link type IPV6, holds the mesh's packets.
 
 mod read;
 mod replay;

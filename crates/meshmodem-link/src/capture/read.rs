@@ -25,9 +25,9 @@ pub struct Recorded {
     pub vendor: String,
     /// Who sent it.
     pub from: Direction,
-    /// When, since 1970.
+    /// When it was sent, as the time since the Unix epoch.
     pub time: Duration,
-    /// The frame as it was on the line, but for secrets. It is empty for damage.
+    /// The frame as it was on the line, with secrets zeroed. It is empty for a damaged frame.
     pub bytes: Vec<u8>,
     /// Its decoding, or what the damage was.
     pub comment: String,

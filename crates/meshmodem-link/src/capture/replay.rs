@@ -12,7 +12,7 @@ use super::Recorded;
 use crate::{Dissector, Port, Syntax};
 
 /// How much later than in the capture the driver may send a frame.
-const PATIENCE: Duration = Duration::from_secs(60);
+const MAX_DELAY: Duration = Duration::from_secs(60);
 
 /// A capture standing in for a modem, so that a run on hardware becomes a test.
 ///
@@ -32,8 +32,8 @@ impl Replay {
         let steps = steps(frames, Describer::new(syntax)?);
         let player = Player {
             line,
-            live: Describer::new(syntax)?,
-            heard: VecDeque::new(),
+            describer: Describer::new(syntax)?,
+            unmatched: VecDeque::new(),
             answer: None,
         };
         let port = Port::new("the capture", host);
@@ -90,7 +90,7 @@ impl Describer {
     }
 }
 
-/// A frame of the capture that is not damage.
+/// An intact frame of the capture.
 struct Step {
     /// Its place among the serial frames, from 1.
     number: usize,
@@ -112,7 +112,8 @@ fn steps(frames: Vec<Recorded>, mut describer: Describer) -> Vec<Step> {
     whole.map(step).collect()
 }
 
-/// The name of what most often follows a barrier, since other frames can come before its answer.
+/// The name of the barrier's answer. Other frames can come before an answer, so it is taken to be
+/// the message that most often follows a barrier.
 fn answer_name(steps: &[Step]) -> Option<&'static str> {
     let mut counts = BTreeMap::<&str, usize>::new();
     for (request, next) in steps.iter().zip(steps.iter().skip(1)) {
@@ -133,9 +134,9 @@ enum Barrier {
 
 struct Player {
     line: DuplexStream,
-    live: Describer,
+    describer: Describer,
     /// What the driver has sent and the capture has not reached.
-    heard: VecDeque<Message>,
+    unmatched: VecDeque<Message>,
     /// The modem's latest answer to a barrier.
     answer: Option<Vec<u8>>,
 }
@@ -152,17 +153,17 @@ impl Player {
                 }
                 if answered != Some(Barrier::Omitted) {
                     tokio::time::sleep(step.gap).await;
-                    self.say(&step.frame.bytes).await?;
+                    self.send_to_driver(&step.frame.bytes).await?;
                 }
                 continue;
             }
-            let limit = step.gap.saturating_add(PATIENCE);
-            match self.hear(message.is_barrier, limit).await? {
+            let limit = step.gap.saturating_add(MAX_DELAY);
+            match self.next_from_driver(message.is_barrier, limit).await? {
                 Some(sent) if message.is_barrier && sent.is_barrier => {
                     unanswered = Some(Barrier::Sent);
                 }
                 Some(sent) if message.is_barrier => {
-                    self.heard.push_front(sent);
+                    self.unmatched.push_front(sent);
                     unanswered = Some(Barrier::Omitted);
                 }
                 Some(sent) if sent.text == message.text => {}
@@ -175,7 +176,7 @@ impl Player {
                 }
             }
         }
-        match self.hear(false, PATIENCE).await? {
+        match self.next_from_driver(false, MAX_DELAY).await? {
             Some(Message { text, .. }) => Err(differs(format_args!(
                 "the capture has ended, but the driver sent {text}"
             ))),
@@ -184,11 +185,15 @@ impl Player {
     }
 
     /// The driver's next message. Barriers that the capture lacks are answered on the way.
-    async fn hear(&mut self, wants_barrier: bool, limit: Duration) -> Result<Option<Message>> {
+    async fn next_from_driver(
+        &mut self,
+        wants_barrier: bool,
+        limit: Duration,
+    ) -> Result<Option<Message>> {
         loop {
-            match (self.heard.pop_front(), self.answer.clone()) {
+            match (self.unmatched.pop_front(), self.answer.clone()) {
                 (Some(sent), Some(answer)) if sent.is_barrier && !wants_barrier => {
-                    self.say(&answer).await?
+                    self.send_to_driver(&answer).await?
                 }
                 (Some(sent), _) => return Ok(Some(sent)),
                 (None, _) => {
@@ -198,15 +203,15 @@ impl Player {
                     else {
                         return Ok(None);
                     };
-                    self.heard.extend(self.live.describe(&bytes));
+                    self.unmatched.extend(self.describer.describe(&bytes));
                 }
             }
         }
     }
 
-    async fn say(&mut self, frame: &[u8]) -> Result<()> {
+    async fn send_to_driver(&mut self, frame: &[u8]) -> Result<()> {
         // The driver's requests are read in whatever dialect these frames reveal.
-        self.live.dissector.push(frame, drop);
+        self.describer.dissector.push(frame, drop);
         self.line
             .write_all(frame)
             .await

@@ -23,13 +23,13 @@ use tokio::time::Instant;
 use super::{INBOUND, MAGIC, OUTBOUND, SERIAL};
 
 /// The most packets that wait for the disk. Beyond that they are dropped, and the file says how many.
-const BACKLOG: usize = 16_384;
+const MAX_QUEUED: usize = 16_384;
 /// The most characters of a comment, which keeps it within an option's 16-bit length.
 const MAX_COMMENT: usize = 8192;
 
 enum Job {
     Packet(String, EnhancedPacketBlock<'static>),
-    Report(SyncSender<io::Result<()>>),
+    Flush(SyncSender<io::Result<()>>),
 }
 
 /// A capture being written. Clones write to the same file.
@@ -72,7 +72,7 @@ impl Capture {
             out,
         };
         writer.commit()?;
-        let (jobs, queue) = sync_channel(BACKLOG);
+        let (jobs, queue) = sync_channel(MAX_QUEUED);
         std::thread::Builder::new()
             .name("capture".into())
             .spawn(move || writer.run(queue))?;
@@ -90,7 +90,7 @@ impl Capture {
     pub fn flush(&self) -> io::Result<()> {
         let (report, outcome) = sync_channel(1);
         self.jobs
-            .send(Job::Report(report))
+            .send(Job::Flush(report))
             .map_err(|_| io::ErrorKind::BrokenPipe)?;
         outcome.recv().map_err(io::Error::other)?
     }
@@ -172,8 +172,8 @@ impl<W: Write> Writer<W> {
                         .for_each(|error| tracing::warn!("the capture has stopped: {error}"));
                 }
                 (Job::Packet(..), Some(_)) => {}
-                (Job::Report(report), None) => _ = report.send(Ok(())),
-                (Job::Report(report), Some(error)) => {
+                (Job::Flush(report), None) => _ = report.send(Ok(())),
+                (Job::Flush(report), Some(error)) => {
                     _ = report.send(Err(io::Error::new(error.kind(), error.to_string())))
                 }
             }
