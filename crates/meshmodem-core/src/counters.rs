@@ -29,7 +29,7 @@ counters! {
     frames_sent,
     /// Good frames read from the modem.
     frames_received,
-    /// Stretches of input that were no good frame.
+    /// Stretches of input that were not a valid frame.
     damaged_frames,
     /// Requests that the modem did not answer in time.
     timeouts,
@@ -67,7 +67,7 @@ impl Tally {
         self.add_one(counter);
     }
 
-    /// The same, and returns the new count.
+    /// Adds one to the chosen counter, and returns the new count.
     pub(crate) fn add_one(&self, counter: impl FnOnce(&mut Counters) -> &mut u64) -> u64 {
         let mut counters = self.0.lock();
         let count = counter(&mut counters);

@@ -79,7 +79,7 @@ impl Tally {
 }
 
 impl Counters {
-    /// Adds to the error of a wait what was dropped during it: `before` are the counters from its start.
+    /// Adds a hint to `error` for each kind of packet that was dropped since the counters were `before`.
     #[doc(hidden)]
     pub fn mention_drops(mut self, mut before: Self, error: Error) -> Error {
         DropReason::ALL.into_iter().fold(error, |error, reason| {

@@ -200,7 +200,7 @@ impl From<Refusal> for Error {
     }
 }
 
-/// For bytes from the modem that do not decode.
+/// Converts the error for bytes from the modem that do not decode.
 impl From<CodecError> for Error {
     fn from(error: CodecError) -> Self {
         Self::new(

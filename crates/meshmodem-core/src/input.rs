@@ -38,7 +38,7 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<String, String> {
     }
 }
 
-/// Comments may be in any code page, since nothing depends on them.
+/// Decodes UTF-8. Invalid bytes are allowed in comments, which may be in any code page.
 fn utf8(bytes: &[u8]) -> Result<String, String> {
     let mut text = String::with_capacity(bytes.len());
     for (at, line) in bytes.split_inclusive(|&byte| byte == b'\n').enumerate() {
@@ -80,7 +80,7 @@ pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> 
     }
 }
 
-/// True or false, in any of the usual words. The error is the remedy.
+/// True or false, in any of the usual words. The error says what to type.
 pub fn switch(text: &str) -> Result<bool, String> {
     match &*text.trim().to_ascii_lowercase() {
         "true" | "on" | "yes" | "1" => Ok(true),
@@ -89,7 +89,7 @@ pub fn switch(text: &str) -> Result<bool, String> {
     }
 }
 
-/// A time in seconds, with or without an `s`. The error is the remedy.
+/// A time in seconds, with or without an `s`. The error says what to type.
 pub fn seconds(text: &str) -> Result<Duration, String> {
     let seconds = text.trim().trim_end_matches('s').trim().parse::<f64>().ok();
     (seconds.filter(|&seconds| seconds <= MAX_SECONDS))
@@ -97,7 +97,7 @@ pub fn seconds(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| format!("use seconds, from 0 to {MAX_SECONDS}"))
 }
 
-/// The value of an attribute of this kind, unless that is a record. The error is the remedy.
+/// The value of an attribute of this kind, unless that is a record. The error says what to type.
 pub fn attribute_value(kind: Kind, text: &str) -> Result<Value, String> {
     match kind {
         _ if text.eq_ignore_ascii_case("none") => Ok(Value::Absent),

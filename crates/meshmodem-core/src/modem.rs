@@ -27,7 +27,7 @@ pub trait MeshModem: Debug + Send + Sync {
     /// What the modem is and what it can do.
     fn info(&self) -> Info;
 
-    /// Where it stands.
+    /// Whether it is down, idle, joining or in a network.
     fn state(&self) -> State;
 
     /// Subscribes to its events. There can be any number of subscribers.

@@ -19,7 +19,7 @@ impl fmt::Display for Channel {
     }
 }
 
-/// Where a modem stands.
+/// Whether a modem can be reached, and whether it is in a network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum State {

@@ -22,7 +22,7 @@ impl Password {
 }
 
 /// The ASCII character that a full-width one stands for.
-fn narrow(character: char) -> char {
+fn to_half_width(character: char) -> char {
     match character {
         '\u{ff01}'..='\u{ff5e}' => {
             char::from_u32(u32::from(character) - 0xfee0).unwrap_or(character)
@@ -37,7 +37,7 @@ impl FromStr for Password {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let mut clean = Zeroizing::new(String::with_capacity(text.len()));
-        for (at, character) in text.chars().map(narrow).enumerate() {
+        for (at, character) in text.chars().map(to_half_width).enumerate() {
             if character.is_ascii_alphanumeric() {
                 clean.push(character.to_ascii_uppercase());
             } else if !character.is_whitespace() && !matches!(character, ':' | '-') {

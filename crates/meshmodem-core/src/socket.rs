@@ -10,7 +10,7 @@ use crate::{Capabilities, Error, ErrorKind, Eui64, LinkQuality, Result};
 /// The largest UDP payload of any modem: an IPv6 packet of 1,280 bytes without its headers.
 pub const MAX_PAYLOAD: usize = 1232;
 
-/// The multicast address of every node in the network. Every socket receives it, but for
+/// The multicast address of every node in the network. Every socket receives it, except
 /// those of the sender's own modem.
 pub const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
@@ -115,7 +115,7 @@ impl UdpSocket {
         if !limits.capabilities.contains(Capabilities::MULTICAST_GROUPS) {
             return Err(Error::unsupported("join multicast groups besides ff02::1"));
         }
-        let mut undo = Undo(
+        let mut undo = MembershipRollback(
             self.hub
                 .sockets()
                 .set_member(self.port, group, true)
@@ -135,10 +135,10 @@ impl UdpSocket {
     }
 }
 
-/// Takes back a group membership that the modem did not accept.
-struct Undo<'a>(Option<(&'a UdpSocket, Ipv6Addr)>);
+/// When dropped, removes a group membership that the modem did not accept.
+struct MembershipRollback<'a>(Option<(&'a UdpSocket, Ipv6Addr)>);
 
-impl Drop for Undo<'_> {
+impl Drop for MembershipRollback<'_> {
     fn drop(&mut self) {
         if let Some((socket, group)) = self.0 {
             socket.hub.sockets().set_member(socket.port, group, false);

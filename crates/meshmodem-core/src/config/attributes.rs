@@ -10,7 +10,7 @@ use crate::{Attribute, AttributeRef, Error, Kind, Result, Selector, Value, input
 pub struct Attributes(Vec<(AttributeRef, Value)>);
 
 impl Attributes {
-    /// Sets one, in place of any earlier value. Text is read as the attribute's own type.
+    /// Sets an attribute, in place of any earlier value. Text is read as the attribute's own type.
     pub fn set(&mut self, attribute: impl Into<AttributeRef>, value: impl Into<Value>) {
         let attribute = attribute.into();
         self.0.retain(|(earlier, _)| !is_same(earlier, &attribute));
@@ -104,7 +104,7 @@ fn typed(kind: Kind, value: Value) -> Result<Value, String> {
     }
 }
 
-/// `None` if the modem lacks the attribute. A raw id is for whichever modem is at hand.
+/// Returns `None` if the modem lacks the attribute. A raw id is accepted for any modem.
 fn resolve(
     (wanted, value): &(AttributeRef, Value),
     catalogue: &Catalogue,

@@ -34,7 +34,7 @@ pub struct Credentials {
     pub route_b_psk: Option<Key>,
 }
 
-/// What it takes to join a Japanese smart meter.
+/// The credentials for joining a Japanese smart meter.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct RouteB<'a> {
@@ -60,7 +60,7 @@ impl Credentials {
         Ok(())
     }
 
-    /// Checks and sets the one that `key` names, as a line under `[credentials]` would.
+    /// Checks and sets the credential that `key` names, as a line under `[credentials]` would.
     pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
         let named = |error: Error| error.context(key);
         match key {
@@ -96,7 +96,8 @@ impl Credentials {
     }
 }
 
-/// In TOML a key belongs to the last table header above it, which surprises people.
+/// The error for a key in the wrong table. In TOML a key belongs to the last table header above it,
+/// which surprises people.
 pub(super) fn misplaced(key: &str, table: &str) -> Error {
     Error::config(format!(
         "{key} stands under {table}: move it above the first [table] line"

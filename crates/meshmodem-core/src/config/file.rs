@@ -8,7 +8,8 @@ use toml::{Table, Value};
 use super::{Attributes, Config, Credentials, credentials, keys, url};
 use crate::{Error, Peer, Result};
 
-/// The configuration in `text`, for the modem at `url` if that is given. A URL's query wins.
+/// The configuration in `text`, for the modem at `url` if that is given. The URL's query
+/// overrides the file's keys.
 pub(super) fn build(text: &str, url: Option<&str>, folder: Option<&Path>) -> Result<Config> {
     let folder = folder.unwrap_or(Path::new(""));
     let mut entries = entries(syntax(text)?)?;
@@ -43,7 +44,7 @@ pub(super) fn build(text: &str, url: Option<&str>, folder: Option<&Path>) -> Res
     Ok(config)
 }
 
-/// The parser's own error text quotes the line, which may hold a key.
+/// Parses TOML. The parser's own error text is not used, since it quotes the line, which may hold a key.
 fn syntax(text: &str) -> Result<Table> {
     let text = zeroize::Zeroizing::new(
         text.trim_end_matches('\u{1a}')

@@ -44,7 +44,7 @@ const BANDS: &[(&str, Band)] = &[
     ("arib", Band::Arib),
 ];
 
-/// A key as we spell it.
+/// The key in its canonical spelling.
 pub(super) fn normal(key: &str) -> String {
     key.trim().to_ascii_lowercase().replace('-', "_")
 }
@@ -56,7 +56,7 @@ pub(super) fn unknown<'a>(key: &str, known: impl IntoIterator<Item = &'a str>) -
     ))
 }
 
-/// Sets a key, or keeps it for the drivers. Relative paths start at `folder`.
+/// Sets a key. One that `Config` lacks is kept for the drivers. Relative paths start at `folder`.
 pub(super) fn set(config: &mut Config, key: &str, text: &str, folder: &Path) -> Result<()> {
     if credentials::KEYS.contains(&key) {
         let variable = credentials::variable(key);

@@ -131,13 +131,13 @@ impl Config {
 
     /// The configuration in this file, with the secrets of [`Credentials::read_environment`].
     ///
-    /// Relative paths in it, but for the port's, start at its folder. Its limit is 8 MiB.
+    /// Relative paths in it, except the port's, start at its folder. It may be up to 8 MiB long.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::read(path.as_ref(), None)
     }
 
     /// As [`Config::load`], for the modem at `url` instead of the file's own. The default state
-    /// file then goes by that modem's port.
+    /// file is then named after that modem's port.
     pub fn load_for(path: impl AsRef<Path>, url: &str) -> Result<Self> {
         Self::read(path.as_ref(), Some(url))
     }

@@ -76,7 +76,7 @@ impl DriverOptions {
     }
 }
 
-/// Shows only the keys: a misspelt secret ends up here.
+/// Shows only the keys, since a secret under a misspelt key ends up here.
 impl fmt::Debug for DriverOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_set().entries(self.keys()).finish()

@@ -9,7 +9,7 @@ use super::{Saved, detach};
 use crate::config::Admit;
 use crate::{Config, Eui64, Peer, Result};
 
-/// The configured and admitted peers, less the kicked ones. Clones share them.
+/// The configured and admitted peers, without the kicked ones. Clones share them.
 ///
 /// This is only the list. [`Peers`](super::Peers) builds on it, and also knows who has joined.
 #[derive(Clone, Debug)]
@@ -18,8 +18,8 @@ pub struct Admission {
     peers: Arc<Mutex<BTreeMap<Eui64, Peer>>>,
     /// The device whose ban is being lifted. It stays banned until that is stored.
     lifting: Arc<Mutex<Option<Eui64>>>,
-    /// Held while a ban is lifted.
-    turn: Arc<tokio::sync::Mutex<()>>,
+    /// Held while a ban is lifted, so that only one is lifted at a time.
+    lift_lock: Arc<tokio::sync::Mutex<()>>,
     saved: Saved,
 }
 
@@ -30,7 +30,7 @@ impl Admission {
             policy: config.admit,
             peers: Arc::new(Mutex::new(peers.collect())),
             lifting: Arc::default(),
-            turn: Arc::default(),
+            lift_lock: Arc::default(),
             saved,
         }
     }
@@ -67,7 +67,7 @@ impl Admission {
     }
 
     async fn lift_ban(&self, peer: Peer) -> Result<()> {
-        let (_turn, eui64) = (self.turn.lock().await, peer.eui64);
+        let (_guard, eui64) = (self.lift_lock.lock().await, peer.eui64);
         *self.lifting.lock() = Some(eui64);
         let stored = self
             .saved

@@ -69,7 +69,7 @@ impl Catalogue {
         self.attributes.iter().find(|each| wanted.selects(each))
     }
 
-    /// Does [`MeshModem::get`](crate::MeshModem::get).
+    /// Implements [`MeshModem::get`](crate::MeshModem::get).
     pub async fn get(&self, modem: &impl Registers, wanted: AttributeRef) -> Result<Value> {
         let (register, row) = self.resolve(&wanted)?;
         if let Some(row) = row.filter(|row| row.attribute.access == Access::WriteOnly) {
@@ -123,7 +123,7 @@ impl Catalogue {
         Ok(Value::List(list))
     }
 
-    /// Does [`MeshModem::set`](crate::MeshModem::set).
+    /// Implements [`MeshModem::set`](crate::MeshModem::set).
     pub async fn set(
         &self,
         modem: &impl Registers,

@@ -80,7 +80,7 @@ pub struct Context {
     pub saved: Saved,
     /// Whom a coordinator admits.
     pub admission: Admission,
-    /// Who is in a coordinator's network, and who must be put out of it.
+    /// Who is in a coordinator's network, and who must be removed from it.
     pub peers: Peers,
     /// Where to record traffic.
     pub tap: Option<Arc<dyn Tap>>,
@@ -129,17 +129,17 @@ impl Context {
             .await
     }
 
-    /// Does a driver's [`MeshModem::close`](crate::MeshModem::close), in which `release` lets go of the
+    /// Implements [`MeshModem::close`](crate::MeshModem::close) for a driver. `release` closes the
     /// port. The hub goes down and the state is stored, but the context stays open for the next driver.
     pub async fn close_driver(&self, turn: &Turn, release: impl Future<Output = ()>) -> Result<()> {
         self.hub.down(Error::closed());
         release.await;
-        // A procedure under way fails now, and must be over before another driver has the hub.
+        // A running procedure fails now. Wait for it, so that it cannot change the hub under the next driver.
         drop(turn.take().await);
         self.saved.store_remainder().await
     }
 
-    /// Writes the configuration's `[attributes]`, but for those that this modem lacks. A driver
+    /// Writes the configuration's `[attributes]`, except those that this modem lacks. A driver
     /// calls it whenever the modem's stack has started. A refusal is logged, and stops nothing.
     pub async fn write_attributes(
         &self,
@@ -147,7 +147,7 @@ impl Context {
         modem: &impl Registers,
     ) -> Result<()> {
         let mut pending = self.config.attributes.for_modem(catalogue)?;
-        // One attribute can limit another, so those that are refused get a second turn.
+        // One attribute can limit another, so those that are refused are tried a second time.
         for is_last in [false, true] {
             for (attribute, value) in std::mem::take(&mut pending) {
                 match catalogue.set(modem, attribute.clone(), value.clone()).await {
@@ -163,7 +163,7 @@ impl Context {
         Ok(())
     }
 
-    /// Refuses `action`, given as in "only a coordinator can `action`", in any other role.
+    /// Fails unless this is a coordinator. The error says "only a coordinator can `action`".
     pub fn require_coordinator(&self, action: &str) -> Result<()> {
         if self.config.role != Role::Coordinator {
             let message = format!("only a coordinator can {action}: set role = \"coordinator\"");
@@ -172,7 +172,7 @@ impl Context {
         Ok(())
     }
 
-    /// Refuses joining as a coordinator.
+    /// Fails if this is a coordinator, which cannot join a network.
     pub fn require_joiner(&self) -> Result<()> {
         if self.config.role == Role::Coordinator {
             let message = "a coordinator cannot join a network: set role = \"device\"";
@@ -184,13 +184,13 @@ impl Context {
 
 /// A recorder of traffic. Its methods are called on the port's task, and must not wait.
 pub trait Tap: Debug + Send + Sync {
-    /// A serial frame with its secrets blanked, and what it says. Damage has no bytes.
+    /// A serial frame with its secrets blanked, and its decoding. A damaged frame has no bytes.
     fn frame(&self, vendor: &str, from: Direction, bytes: &[u8], summary: &str);
 
     /// An IPv6 packet that went into the mesh (from the host) or came out of it.
     fn packet(&self, from: Direction, packet: &[u8]);
 
-    /// The same, for a modem that gives only the UDP payload.
+    /// As [`Tap::packet`], for a modem that gives only the UDP payload.
     fn datagram(
         &self,
         from: Direction,
@@ -214,8 +214,8 @@ pub async fn detach<T: Send + 'static>(
     }
 }
 
-/// For a step that a firmware need not support: its refusal is logged and gives `None`, so that it
-/// costs only that step. A modem that is out of service is still an error.
+/// Wraps the outcome of a step that a firmware need not support. A refusal is logged and gives
+/// `None`, so that the caller can go on. A modem that is out of service is still an error.
 pub fn optional<T>(outcome: Result<T>) -> Result<Option<T>> {
     match outcome {
         Err(error) if !is_outage(&error) => {
@@ -230,7 +230,7 @@ fn is_outage(error: &Error) -> bool {
     error.kind().is_transient() || error.kind() == ErrorKind::Closed
 }
 
-/// Tries PAN ids from a random one on, and returns the first that `usable` makes an id of.
+/// Passes each PAN id to `usable`, starting at a random one, and returns its first `Some`.
 pub fn unused_pan_id(usable: impl FnMut(PanId) -> Option<PanId>) -> Result<PanId> {
     let first = u16::from_be_bytes(random()?);
     let unused = (first..=u16::MAX)

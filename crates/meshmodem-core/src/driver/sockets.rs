@@ -15,10 +15,11 @@ const FIRST_DYNAMIC_PORT: u16 = 49152;
 /// The side of a driver that sockets send through; see [`Hub::attach`](super::Hub::attach).
 #[async_trait]
 pub trait Carrier: Send + Sync {
-    /// Sends a datagram that fits, while joined, and returns on the modem's confirmation.
+    /// Sends a datagram, and returns when the modem confirms it. The hub has checked that the modem
+    /// is joined and that the payload fits.
     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, payload: &[u8]) -> Result<Delivery>;
 
-    /// The same for a whole packet, on a modem that offers the raw socket.
+    /// As [`Carrier::send`], for a whole packet, on a modem that offers the raw socket.
     async fn send_raw(&self, _packet: &[u8]) -> Result<Delivery> {
         Err(Error::only_udp())
     }
@@ -27,20 +28,20 @@ pub trait Carrier: Send + Sync {
     /// [`Hub::groups`](super::Hub::groups). An error undoes the change that led to the call.
     ///
     /// A modem that takes them only while joined checks its limits here, and applies them on joining.
-    /// One that passes on every port needs no body.
+    /// A modem that delivers datagrams for all ports can keep the default.
     async fn rebind(&self) -> Result<()> {
         Ok(())
     }
 }
 
-/// The driver that is serving.
+/// The driver that sockets send through at present.
 #[derive(Clone, Debug)]
 pub(super) struct Attachment {
     pub(super) carrier: Weak<dyn Carrier>,
     pub(super) limits: Limits,
 }
 
-/// What sockets may ask of it.
+/// The payload size and the capabilities that the driver offers to sockets.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
     pub(crate) max_payload: usize,
@@ -58,7 +59,8 @@ pub(crate) struct Sockets {
     pub(super) attachment: Option<Attachment>,
     pub(super) raw: Option<Arc<Queue<Vec<u8>>>>,
     ports: BTreeMap<u16, Binding>,
-    /// Where the search for a free port goes on, so that a late reply does not reach a new socket.
+    /// Where the next search for a free port starts. Ports are not reused at once, so that a late
+    /// reply does not reach a new socket.
     next_dynamic: u16,
 }
 
@@ -99,7 +101,7 @@ impl Sockets {
         self.raw = None;
     }
 
-    /// Says whether anything changed.
+    /// Adds a port to a multicast group or removes it, and returns whether that changed anything.
     pub(crate) fn set_member(&mut self, port: u16, group: Ipv6Addr, member: bool) -> bool {
         self.ports
             .get_mut(&port)

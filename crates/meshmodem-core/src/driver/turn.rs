@@ -7,14 +7,15 @@ use tokio::sync::{Mutex, MutexGuard};
 use super::{Hub, detach};
 use crate::{ErrorKind, Result};
 
-/// The right to scan or to change the membership, which one procedure of a driver has at a time.
+/// A lock that lets only one of a driver's procedures scan or change the membership at a time.
 #[derive(Debug, Default)]
 pub struct Turn(Arc<Mutex<()>>);
 
 impl Turn {
-    /// Runs a procedure in its turn and to its end, unless the hub is down by then.
+    /// Takes the lock and runs a procedure to its end, even if the caller is cancelled. It fails
+    /// without running the procedure if the hub is down.
     ///
-    /// Some modems restart without a word, so an [`ErrorKind::ModemReset`] takes the hub down.
+    /// Some modems restart without announcing it, so an [`ErrorKind::ModemReset`] takes the hub down.
     pub async fn run<T: Send + 'static>(
         &self,
         hub: &Hub,
@@ -38,13 +39,13 @@ impl Turn {
         .await
     }
 
-    /// Waits for the turn, and keeps it until the guard is dropped. This suits a procedure that can
+    /// Takes the lock, and keeps it until the guard is dropped. This suits a procedure that can
     /// be cancelled at any step.
     pub async fn take(&self) -> MutexGuard<'_, ()> {
         self.0.lock().await
     }
 
-    /// The same, unless a procedure is under way.
+    /// As [`Turn::take`], but returns `None` instead of waiting for a running procedure.
     pub fn try_take(&self) -> Option<MutexGuard<'_, ()>> {
         self.0.try_lock().ok()
     }

@@ -26,7 +26,7 @@ struct Locked {
 }
 
 impl FileStore {
-    /// Takes the file at `path`, which need not exist yet.
+    /// Locks the file at `path`, which need not exist yet.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         // Renaming onto a symbolic link would replace the link, and its target has its own lock.
@@ -84,7 +84,8 @@ impl FileStore {
     }
 }
 
-/// The last part of `origin` for people, and an FNV-1a hash of all of it to tell namesakes apart.
+/// A name made of the last part of `origin`, which people recognise, and an FNV-1a hash of the whole
+/// path, which makes it unique.
 fn file_name(origin: &Path) -> String {
     let whole = origin.to_string_lossy();
     let hash = (whole.bytes()).fold(0x811c_9dc5_u32, |hash, byte| {
@@ -152,15 +153,15 @@ impl Locked {
     }
 
     fn replace(&self, bytes: &[u8]) -> io::Result<()> {
-        let draft = beside(&self.path, ".new");
-        // A draft left by a crash may have another owner or mode.
-        if draft.symlink_metadata().is_ok() {
-            fs::remove_file(&draft)?;
+        let temporary = beside(&self.path, ".new");
+        // A temporary file left by a crash may have another owner or mode.
+        if temporary.symlink_metadata().is_ok() {
+            fs::remove_file(&temporary)?;
         }
-        let mut file = private().create_new(true).open(&draft)?;
+        let mut file = private().create_new(true).open(&temporary)?;
         file.write_all(bytes)?;
         file.sync_all()?;
-        fs::rename(&draft, &self.path)?;
+        fs::rename(&temporary, &self.path)?;
         #[cfg(unix)]
         File::open(folder(&self.path))?.sync_all()?;
         Ok(())

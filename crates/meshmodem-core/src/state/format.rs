@@ -27,9 +27,9 @@ pub struct Stored {
     pub coordinator: Option<Eui64>,
     /// No frame has been sent with this counter or a higher one.
     pub frame_counter: Option<u32>,
-    /// The same for LOADng's sequence number, which wraps.
+    /// A bound like the frame counter's, for LOADng's sequence number, which wraps.
     pub load_sequence: Option<u16>,
-    /// The same for the sequence number of multicasts, which wraps too.
+    /// A bound like the frame counter's, for the sequence number of multicasts, which wraps.
     pub broadcast_sequence: Option<u8>,
     /// The network's group keys.
     pub group_keys: Option<GroupKeys>,
@@ -39,7 +39,7 @@ pub struct Stored {
     pub(crate) members: BTreeMap<Eui64, Member>,
     /// Devices that are refused until they are admitted again.
     pub kicked: BTreeSet<Eui64>,
-    /// What a driver from elsewhere stores, under keys that start with its name.
+    /// What a third-party driver stores, under keys that start with its name.
     pub driver: BTreeMap<String, String>,
 }
 
@@ -150,7 +150,7 @@ impl GroupKeys {
     }
 }
 
-/// The one place where a key is written out.
+/// Serialises a key. No other code writes one out.
 mod exposed {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serializer};
@@ -194,7 +194,7 @@ impl Stored {
         self
     }
 
-    /// The error gives a place but no text of the document, which holds keys.
+    /// The error gives the position but no text of the document, which holds keys.
     pub(super) fn decode(bytes: &[u8]) -> Result<Self, String> {
         let text = Zeroizing::new(crate::input::decode_text(bytes)?);
         let damaged = |error: serde_json::Error| {

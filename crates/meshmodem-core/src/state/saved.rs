@@ -11,7 +11,7 @@ use super::format::Stored;
 use crate::driver::detach;
 use crate::{Error, ErrorKind, Result};
 
-/// How long a change that can wait does so, for each lease. Each write holds every lease, so
+/// How long [`Saved::update`] delays its write, for each lease. Each write holds every lease, so
 /// this keeps the bytes written in proportion to the size of the network.
 const DELAY_PER_LEASE: Duration = Duration::from_millis(50);
 /// How long a call waits for the store. A write that takes longer goes on without its caller.
@@ -31,7 +31,7 @@ struct Inner {
 #[derive(Debug)]
 struct Memory {
     stored: Stored,
-    /// Changed since the last write began.
+    /// The state has changed since the last write began.
     dirty: bool,
     /// A delayed write is waiting.
     scheduled: bool,
@@ -96,7 +96,7 @@ impl Saved {
         Ok(result)
     }
 
-    /// Changes the state, and stores it soon. For what may be lost in a crash.
+    /// Changes the state, and stores it soon. Use it for changes that may be lost in a crash.
     pub fn update<T>(&self, change: impl FnOnce(&mut Stored) -> T) -> T {
         let result = self.change(change);
         let mut memory = self.0.memory.lock();
@@ -131,21 +131,28 @@ impl Saved {
 
     /// Writes again if a change that had to be stored has not been, and otherwise writes nothing.
     pub async fn retry(&self) -> Result<()> {
-        let is_owed = {
+        let has_failed_flush = {
             let memory = self.0.memory.lock();
             memory.flushed < memory.flushes
         };
-        if is_owed { self.flush().await } else { Ok(()) }
+        if has_failed_flush {
+            self.flush().await
+        } else {
+            Ok(())
+        }
     }
 
-    /// Stores what is left, without making it owed if that fails: what had to be stored has been.
+    /// Writes any unsaved changes. Unlike after a failed [`Saved::flush`], [`Saved::retry`] does not
+    /// repeat the write if it fails.
     pub(crate) async fn store_remainder(&self) -> Result<()> {
         let this = self.0.clone();
         let write = detach(async move { this.write().await });
-        timeout(STORE_TIMEOUT, write).await.map_err(|_| hung())?
+        timeout(STORE_TIMEOUT, write)
+            .await
+            .map_err(|_| store_timed_out())?
     }
 
-    /// Stores what is left and lets go of the store, and with it of a file's lock.
+    /// Writes any unsaved changes and drops the store, which releases a file's lock.
     #[doc(hidden)]
     pub async fn close(&self) -> Result<()> {
         let stored = self.store_remainder().await;
@@ -153,7 +160,7 @@ impl Saved {
         let release = async move { this.store.lock().await.take() };
         match self.0.store.try_lock() {
             Ok(mut store) => drop(store.take()),
-            // A write is under way or hangs, and the store is let go of when that ends.
+            // A write is under way or hangs, so the store is dropped when that write ends.
             Err(_) if stored.is_err() => drop(tokio::spawn(release)),
             Err(_) => drop(timeout(STORE_TIMEOUT, release).await),
         }
@@ -165,7 +172,7 @@ impl Inner {
     async fn write(&self) -> Result<()> {
         let store = timeout(STORE_TIMEOUT, self.store.lock())
             .await
-            .map_err(|_| hung())?;
+            .map_err(|_| store_timed_out())?;
         let (store, bytes, flushes) = {
             let mut memory = self.memory.lock();
             if !memory.dirty {
@@ -190,7 +197,7 @@ impl Inner {
     }
 }
 
-fn hung() -> Error {
+fn store_timed_out() -> Error {
     storage(format!(
         "the state has not been stored in {STORE_TIMEOUT:?}: check its disk"
     ))
