@@ -1,13 +1,9 @@
 //! Frame counters, which must never fall. Only a CPX3 and a Microchip modem expose theirs.
 
-use std::io;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use meshmodem::attributes::MAC_FRAME_COUNTER;
 use meshmodem::state::{MemoryStore, Store};
-use meshmodem::{ErrorKind, async_trait};
-use meshmodem_tests::{Node, Pair, each_model, soon};
+use meshmodem::ErrorKind;
+use meshmodem_tests::{Bench, Disk, Node, Pair, Writes, each_model, soon};
 use tokio::time::sleep;
 
 use crate::support::*;
@@ -100,63 +96,35 @@ async fn a_modem_that_counted_on_without_its_host_is_not_set_back(model: &str) {
     assert_none_fell(&pair, counts).await;
 }
 
-#[derive(Debug)]
-struct Disk {
-    store: MemoryStore,
-    is_full: Arc<AtomicBool>,
-}
-
-#[async_trait]
-impl Store for Disk {
-    async fn load(&self) -> io::Result<Option<Vec<u8>>> {
-        self.store.load().await
-    }
-
-    async fn save(&self, bytes: &[u8]) -> io::Result<()> {
-        match self.is_full.load(Ordering::Relaxed) {
-            true => Err(io::ErrorKind::StorageFull.into()),
-            false => self.store.save(bytes).await,
-        }
-    }
-}
-
-/// A running coordinator, an open device, and the switch that fills the device's disk.
-async fn on_a_disk(model: &str) -> (meshmodem_tests::Bench, Pair, Arc<AtomicBool>) {
-    let (bench, coordinator, station) = stations(model);
-    let is_full = Arc::<AtomicBool>::default();
-    let opener = station.opener().store(Disk {
-        store: station.store.clone(),
-        is_full: is_full.clone(),
-    });
-    let modem = soon(opener.open(&station.config)).await.unwrap();
-    let pair = Pair {
-        coordinator: connected(&coordinator).await,
-        device: Node { modem, station },
-    };
-    (bench, pair, is_full)
+/// A running coordinator, an open device, and the device's disk.
+async fn on_a_disk(model: &str) -> (Bench, Pair, Disk) {
+    let (bench, coordinator, device) = stations(model);
+    let (device, disk) = Disk::open(device).await;
+    let coordinator = connected(&coordinator).await;
+    (bench, Pair { coordinator, device }, disk)
 }
 
 /// Failure 8.
 async fn no_network_is_entered_without_a_stored_bound(model: &str) {
-    let (_bench, pair, is_full) = on_a_disk(model).await;
-    is_full.store(true, Ordering::Relaxed);
+    let (_bench, pair, disk) = on_a_disk(model).await;
+    disk.set(Writes::Fail);
     for _ in 0..2 {
         assert_eq!(kind(soon(pair.device.connect()).await), ErrorKind::Storage);
     }
     assert_eq!(pair.coordinator.peers().await, Ok(vec![]));
-    is_full.store(false, Ordering::Relaxed);
+    disk.set(Writes::Succeed);
     soon(pair.device.connect()).await.unwrap();
     assert!(stored_bound(&pair.device.station.store).await > counter(&pair.device));
 }
 
 /// Failure 8.
 async fn sending_stops_before_a_bound_that_cannot_be_stored(model: &str) {
-    let (_bench, pair, is_full) = on_a_disk(model).await;
+    let (_bench, pair, disk) = on_a_disk(model).await;
     let device = &pair.device;
     soon(device.connect()).await.unwrap();
     let (socket, store) = (device.bind(0).await.unwrap(), &device.station.store);
     let send = || send(&socket, b"data", &pair.coordinator);
-    is_full.store(true, Ordering::Relaxed);
+    disk.set(Writes::Fail);
     let bound = stored_bound(store).await;
     count_on(device, bound - counter(device) - 1000).await;
     while send().await.is_ok() {
@@ -168,7 +136,7 @@ async fn sending_stops_before_a_bound_that_cannot_be_stored(model: &str) {
     let mut events = device.events();
     sleep(HOUR).await;
     assert_eq!(drain(&mut events), []);
-    is_full.store(false, Ordering::Relaxed);
+    disk.set(Writes::Succeed);
     send().await.unwrap();
     assert!(stored_bound(store).await > bound);
 }

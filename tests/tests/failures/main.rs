@@ -22,4 +22,5 @@ mod short_replies;
 mod silence;
 mod soak;
 mod stalls;
+mod storage;
 mod support;

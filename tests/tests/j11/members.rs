@@ -1,10 +1,7 @@
 //! A coordinator's members, across restarts of its host and outages of its module.
 
-use std::io;
-use std::sync::atomic::{AtomicBool, Ordering};
-
-use meshmodem::state::{MemoryStore, Store};
-use meshmodem::{Departure, Eui64, Password, Peer, State, async_trait};
+use meshmodem::state::Store;
+use meshmodem::{Departure, Eui64, Password, Peer};
 use meshmodem_tests::{PORT, Pair};
 use tokio::time::sleep;
 
@@ -178,36 +175,3 @@ async fn a_datagram_names_its_sender_and_counts_as_hearing_it() {
     assert_ne!(last_heard().await.unwrap(), on_joining);
 }
 
-/// A store that takes no more writes once the flag is set.
-#[derive(Clone, Debug, Default)]
-struct FillingStore(MemoryStore, Arc<AtomicBool>);
-
-#[async_trait]
-impl Store for FillingStore {
-    async fn load(&self) -> io::Result<Option<Vec<u8>>> {
-        self.0.load().await
-    }
-
-    async fn save(&self, bytes: &[u8]) -> io::Result<()> {
-        if self.1.load(Ordering::Relaxed) {
-            return Err(io::ErrorKind::StorageFull.into());
-        }
-        self.0.save(bytes).await
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_full_disk_does_not_stop_the_same_network_from_coming_back() {
-    let bench = Bench::start();
-    let ((mut station, device), store) = (bench.stations(J11, J11), FillingStore::default());
-    station.config.recovery = true;
-    let opener = station.opener().store(store.clone());
-    let coordinator = opener.open(&station.config).await.unwrap();
-    let network = soon(coordinator.connect()).await.unwrap();
-    let _device = connected(&device).await;
-    store.1.store(true, Ordering::Relaxed);
-    let mut events = coordinator.events();
-    station.sim.reset();
-    sees(&mut events, Event::Joined(network)).await;
-    assert_eq!(coordinator.state(), State::Joined(network));
-}
