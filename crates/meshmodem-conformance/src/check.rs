@@ -5,93 +5,105 @@ use std::time::Duration;
 
 use meshmodem_core::{ErrorKind, Result};
 
-/// A backstop for a driver's own deadlines. Three scans and an authentication can take ten minutes.
+/// A call that takes longer has missed its driver's own deadline. Three scans and an authentication can take ten minutes.
 const CALL_LIMIT: Duration = Duration::from_secs(20 * 60);
 /// How long an event or a datagram may take, with a route discovery on a power line.
-pub(crate) const ARRIVAL: Duration = Duration::from_secs(90);
-/// How long to watch for what must not come.
-pub(crate) const QUIET: Duration = Duration::from_secs(5);
+pub(crate) const ARRIVAL_LIMIT: Duration = Duration::from_secs(90);
+/// How long to wait before concluding that no event or datagram is coming.
+pub(crate) const QUIET_TIME: Duration = Duration::from_secs(5);
 
 /// Why a scenario ends early.
 #[derive(Debug)]
-pub(crate) enum Stop {
+pub(crate) enum EarlyExit {
     Failed(String),
     Skipped(String),
 }
 
-pub(crate) type Verdict<T = ()> = Result<T, Stop>;
+pub(crate) type StepResult<T = ()> = Result<T, EarlyExit>;
 
-impl Stop {
+impl EarlyExit {
     pub(crate) fn mismatch(what: impl Display, expected: impl Display, seen: impl Display) -> Self {
         Self::Failed(format!("{what}: expected {expected}, saw {seen}"))
     }
 }
 
-pub(crate) async fn within<F: Future>(limit: Duration, what: &str, work: F) -> Verdict<F::Output> {
+pub(crate) async fn within<F: Future>(
+    limit: Duration,
+    what: &str,
+    work: F,
+) -> StepResult<F::Output> {
     let ended = tokio::time::timeout(limit, work).await;
-    ended.map_err(|_| Stop::mismatch(what, format_args!("it within {limit:?}"), "nothing"))
+    ended.map_err(|_| EarlyExit::mismatch(what, format_args!("it within {limit:?}"), "nothing"))
 }
 
-/// Whatever calls name their steps after: a modem, or its seat before it is open.
-pub(crate) trait Subject: Display + Sync {
+/// Checks whose failure names the modem. An open modem has them, and so has its seat.
+pub(crate) trait Assertions: Display + Sync {
     fn step(&self, what: &str) -> String {
         format!("{self}, {what}")
     }
 
-    /// The call must end, one way or the other.
-    async fn ends<F: Future>(&self, what: &str, call: F) -> Verdict<F::Output> {
+    /// The call must return in time, with success or an error.
+    async fn completes<F: Future>(&self, what: &str, call: F) -> StepResult<F::Output> {
         within(CALL_LIMIT, &self.step(what), call).await
     }
 
     /// The call must succeed.
-    async fn does<T>(&self, what: &str, call: impl Future<Output = Result<T>>) -> Verdict<T> {
-        let outcome = self.ends(what, call).await?;
-        outcome.map_err(|error| Stop::mismatch(self.step(what), "success", describe(&error)))
+    async fn succeeds<T>(
+        &self,
+        what: &str,
+        call: impl Future<Output = Result<T>>,
+    ) -> StepResult<T> {
+        let outcome = self.completes(what, call).await?;
+        outcome.map_err(|error| EarlyExit::mismatch(self.step(what), "success", describe(&error)))
     }
 
     /// The call must fail with one of these kinds.
-    async fn refuses<T>(
+    async fn fails_with<T>(
         &self,
         what: &str,
         kinds: &[ErrorKind],
         call: impl Future<Output = Result<T>>,
-    ) -> Verdict {
-        let seen = match self.ends(what, call).await? {
+    ) -> StepResult {
+        let seen = match self.completes(what, call).await? {
             Err(error) if kinds.contains(&error.kind()) => return Ok(()),
             Err(error) => describe(&error),
             Ok(_) => "success".into(),
         };
         let kinds: Vec<String> = kinds.iter().map(|kind| format!("{kind:?}")).collect();
-        Err(Stop::mismatch(self.step(what), kinds.join(" or "), seen))
+        Err(EarlyExit::mismatch(
+            self.step(what),
+            kinds.join(" or "),
+            seen,
+        ))
     }
 
     /// The call must succeed, unless it fails with one of these kinds.
-    async fn may<T>(
+    async fn succeeds_or_fails_with<T>(
         &self,
         what: &str,
         kinds: &[ErrorKind],
         call: impl Future<Output = Result<T>>,
-    ) -> Verdict<Option<T>> {
+    ) -> StepResult<Option<T>> {
         let excused = async {
             match call.await {
                 Err(error) if kinds.contains(&error.kind()) => Ok(None),
                 outcome => outcome.map(Some),
             }
         };
-        self.does(what, excused).await
+        self.succeeds(what, excused).await
     }
 
-    fn same<T: PartialEq + Debug>(&self, what: &str, expected: T, seen: T) -> Verdict {
+    fn equal<T: PartialEq + Debug>(&self, what: &str, expected: T, seen: T) -> StepResult {
         self.holds(what, &format!("{expected:?}"), expected == seen, &seen)
     }
 
-    fn holds(&self, what: &str, expected: &str, holds: bool, seen: &dyn Debug) -> Verdict {
-        let mismatch = || Stop::mismatch(self.step(what), expected, format_args!("{seen:?}"));
+    fn holds(&self, what: &str, expected: &str, holds: bool, seen: &dyn Debug) -> StepResult {
+        let mismatch = || EarlyExit::mismatch(self.step(what), expected, format_args!("{seen:?}"));
         holds.then_some(()).ok_or_else(mismatch)
     }
 }
 
-impl Subject for crate::Seat {}
+impl Assertions for crate::Seat {}
 
 fn describe(error: &meshmodem_core::Error) -> String {
     format!("{:?} ({error})", error.kind())

@@ -45,11 +45,11 @@
 //! Each ends by resetting the modems' stacks, so take the modems out of service first.
 
 mod check;
-mod end;
+mod endpoint;
+mod fixture;
 mod rig;
 mod scenario;
 mod scenarios;
-mod stage;
 
 pub use rig::{Rig, Seat};
 pub use scenario::{Outcome, Scenario};

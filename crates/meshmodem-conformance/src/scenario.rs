@@ -8,8 +8,8 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
 use crate::Rig;
-use crate::check::{Stop, Verdict, within};
-use crate::stage::Stage;
+use crate::check::{EarlyExit, StepResult, within};
+use crate::fixture::Fixture;
 
 /// No scenario takes this long unless several of its calls come close to their own limit.
 const SCENARIO_LIMIT: Duration = Duration::from_secs(2 * 3600);
@@ -42,7 +42,7 @@ impl fmt::Display for Outcome {
 pub struct Scenario {
     pub(crate) name: &'static str,
     pub(crate) summary: &'static str,
-    pub(crate) steps: for<'a> fn(&'a Stage<'a>) -> BoxFuture<'a, Verdict>,
+    pub(crate) steps: for<'a> fn(&'a Fixture<'a>) -> BoxFuture<'a, StepResult>,
 }
 
 impl Scenario {
@@ -60,29 +60,35 @@ impl Scenario {
     ///
     /// Run one scenario at a time on a rig. If this future is dropped, so are the modems, as they are.
     pub async fn run(&self, rig: &dyn Rig) -> Outcome {
-        let stage = Stage::new(rig);
-        let verdict = contain("the scenario", (self.steps)(&stage)).await;
-        let mut cleared = Ok(());
-        for end in stage.take_open().await {
-            let reset = contain("the last reset", end.reset()).await;
-            cleared = cleared.and(reset);
-            cleared = cleared.and(contain("closing", end.close()).await);
+        let fixture = Fixture::new(rig);
+        let result = catch_hang_or_panic("the scenario", (self.steps)(&fixture)).await;
+        let mut cleanup = Ok(());
+        for endpoint in fixture.take_open().await {
+            let reset = catch_hang_or_panic("the last reset", endpoint.reset()).await;
+            cleanup = cleanup.and(reset);
+            cleanup = cleanup.and(catch_hang_or_panic("closing", endpoint.close()).await);
         }
-        match (verdict, cleared) {
-            (Err(Stop::Failed(why)), _) | (_, Err(Stop::Failed(why))) => Outcome::Failed(why),
-            (Err(Stop::Skipped(why)), _) => Outcome::Skipped(why),
+        match (result, cleanup) {
+            (Err(EarlyExit::Failed(why)), _) | (_, Err(EarlyExit::Failed(why))) => {
+                Outcome::Failed(why)
+            }
+            (Err(EarlyExit::Skipped(why)), _) => Outcome::Skipped(why),
             (Ok(()), _) => Outcome::Passed,
         }
     }
 }
 
 /// Turns a hang or a panic into a failure.
-async fn contain(what: &str, steps: impl Future<Output = Verdict>) -> Verdict {
+async fn catch_hang_or_panic(what: &str, steps: impl Future<Output = StepResult>) -> StepResult {
     let ended = within(SCENARIO_LIMIT, what, AssertUnwindSafe(steps).catch_unwind());
     ended.await?.unwrap_or_else(|panic| {
         let text = (panic.downcast_ref::<String>().map(String::as_str))
             .or(panic.downcast_ref::<&str>().copied())
             .unwrap_or_default();
-        Err(Stop::mismatch(what, "no panic", format_args!("{text:?}")))
+        Err(EarlyExit::mismatch(
+            what,
+            "no panic",
+            format_args!("{text:?}"),
+        ))
     })
 }

@@ -1,4 +1,5 @@
-//! Who gets in. Whatever the coordinator's means, a device that is not admitted gets no data through.
+//! Admission. A coordinator may refuse a device or remove it after it has joined, but no data of
+//! a device that is not admitted may reach the application.
 
 use meshmodem_core::config::Admit;
 use meshmodem_core::driver::random;
@@ -8,20 +9,20 @@ use meshmodem_core::{
 };
 
 use crate::Seat;
-use crate::check::{Subject, Verdict};
-use crate::end::require;
-use crate::stage::{Pair, Stage, listing, unchanged};
+use crate::check::{Assertions, StepResult};
+use crate::endpoint::require;
+use crate::fixture::{Fixture, Pair, listing, unchanged};
 
 /// A key and a password that the network does not have.
 struct Secrets(Key, Password);
 
 impl Secrets {
-    async fn new() -> Verdict<Self> {
+    async fn new() -> StepResult<Self> {
         let make = async {
             let password = format!("{:016X}", u64::from_be_bytes(random()?));
             Ok(Self(Key::new(random()?), password.parse()?))
         };
-        Seat::Device.does("making a key", make).await
+        Seat::Device.succeeds("making a key", make).await
     }
 
     fn apply(&self, config: &mut Config) {
@@ -31,14 +32,14 @@ impl Secrets {
 }
 
 /// The device tries to join with a key that is not the one expected of it.
-async fn fails_to_authenticate(pair: &Pair) -> Verdict {
-    let [device, coordinator] = pair.ends();
+async fn fails_to_authenticate(pair: &Pair) -> StepResult {
+    let [device, coordinator] = pair.endpoints();
     let kinds: &[_] = match coordinator.claims(Capabilities::DECLINE_WRONG_KEY) {
         true => &[ErrorKind::AuthenticationFailed],
         false => &[ErrorKind::AuthenticationFailed, ErrorKind::NoNetwork],
     };
-    (device.refuses("connect with the wrong key", kinds, device.modem.connect())).await?;
-    device.is("after a refused join", State::Idle)?;
+    (device.fails_with("connect with the wrong key", kinds, device.modem.connect())).await?;
+    device.has_state("after a refused join", State::Idle)?;
     let events = device.recent_events().await;
     let is_silent = !events.iter().any(|event| matches!(event, Event::Joined(_)));
     device.holds("events", "no Joined", is_silent, &events)?;
@@ -47,7 +48,7 @@ async fn fails_to_authenticate(pair: &Pair) -> Verdict {
 }
 
 /// Returns the coordinator's recent events, none of which may announce a peer.
-async fn never_joined(pair: &Pair) -> Verdict<Vec<Event>> {
+async fn never_joined(pair: &Pair) -> StepResult<Vec<Event>> {
     let events = pair.coordinator.recent_events().await;
     let announced = events
         .iter()
@@ -57,26 +58,31 @@ async fn never_joined(pair: &Pair) -> Verdict<Vec<Event>> {
 }
 
 /// The device has the key and tries to get data through, but is not admitted.
-async fn stays_out(pair: &Pair) -> Verdict {
-    let [device, coordinator] = pair.ends();
-    let (near, far) = pair.bind().await?;
-    // A coordinator that expects nobody may not even answer a scan.
+async fn stays_out(pair: &Pair) -> StepResult {
+    let [device, coordinator] = pair.endpoints();
+    let (at_device, at_coordinator) = pair.bind().await?;
+    // A coordinator that lists no absent device may not even answer a scan.
     let refusals = [ErrorKind::AuthenticationFailed, ErrorKind::NoNetwork];
     let (what, connect) = ("connect without being admitted", device.modem.connect());
     if coordinator.claims(Capabilities::REFUSE_BEFOREHAND) {
-        device.refuses(what, &refusals, connect).await?;
-    } else if device.may(what, &refusals, connect).await?.is_some() {
+        device.fails_with(what, &refusals, connect).await?;
+    } else if device
+        .succeeds_or_fails_with(what, &refusals, connect)
+        .await?
+        .is_some()
+    {
         // These race with the device's removal, so they may fail in any way.
-        for to in [far.address()?, far.at(ALL_NODES)] {
+        for to in [at_coordinator.address()?, at_coordinator.at(ALL_NODES)] {
             _ = device
-                .ends("send", near.socket.send_to(b"intruder", to))
+                .completes("send", at_device.socket.send_to(b"intruder", to))
                 .await?;
         }
         device.sees(Event::Left(Departure::Kicked)).await?;
     }
-    far.gets_nothing("data of a device that is not admitted")
+    at_coordinator
+        .gets_nothing("data of a device that is not admitted")
         .await?;
-    device.is("without being admitted", State::Idle)?;
+    device.has_state("without being admitted", State::Idle)?;
     let events = never_joined(pair).await?;
     if coordinator.claims(Capabilities::REFUSAL_EVENTS) {
         let refused = Event::JoinRefused(device.eui64(), Rejection::NotAdmitted);
@@ -87,63 +93,65 @@ async fn stays_out(pair: &Pair) -> Verdict {
 }
 
 /// The device stays out, and gets in once it is admitted.
-async fn waits_for_admission(pair: &Pair) -> Verdict {
+async fn waits_for_admission(pair: &Pair) -> StepResult {
     stays_out(pair).await?;
     let admitted = Peer::new(pair.device.eui64());
     pair.coordinator.admit(admitted).await?;
     gets_in(pair).await
 }
 
-async fn gets_in(pair: &Pair) -> Verdict {
+async fn gets_in(pair: &Pair) -> StepResult {
     pair.connect().await?;
     pair.coordinator.has_peers(&[&pair.device]).await?;
     pair.exchange().await
 }
 
-pub(super) async fn wrong_key(stage: &Stage<'_>) -> Verdict {
+pub(super) async fn wrong_key(fixture: &Fixture<'_>) -> StepResult {
     let wrong = Secrets::new().await?;
-    let mut pair = (stage.idle_with(unchanged, |config| wrong.apply(config))).await?;
+    let mut pair = (fixture.idle_with(unchanged, |config| wrong.apply(config))).await?;
     pair.coordinator.connect().await?;
     fails_to_authenticate(&pair).await?;
-    reopen_device(stage, &mut pair, unchanged).await?;
+    reopen_device(fixture, &mut pair, unchanged).await?;
     gets_in(&pair).await
 }
 
 async fn reopen_device(
-    stage: &Stage<'_>,
+    fixture: &Fixture<'_>,
     pair: &mut Pair,
     adjust: impl FnOnce(&mut Config),
-) -> Verdict {
-    stage.close(&pair.device).await?;
-    pair.device = stage.open(Seat::Device, adjust).await?;
+) -> StepResult {
+    fixture.close(&pair.device).await?;
+    pair.device = fixture.open(Seat::Device, adjust).await?;
     Ok(())
 }
 
-pub(super) async fn unlisted_device(stage: &Stage<'_>) -> Verdict {
-    let pair = (stage.idle_with(|config| config.peers.clear(), unchanged)).await?;
+pub(super) async fn unlisted_device(fixture: &Fixture<'_>) -> StepResult {
+    let pair = (fixture.idle_with(|config| config.peers.clear(), unchanged)).await?;
     pair.coordinator.connect().await?;
     waits_for_admission(&pair).await
 }
 
-pub(super) async fn kick(stage: &Stage<'_>) -> Verdict {
-    let pair = stage.joined().await?;
+pub(super) async fn kick(fixture: &Fixture<'_>) -> StepResult {
+    let pair = fixture.joined().await?;
     pair.exchange().await?;
     pair.coordinator.kick(&pair.device).await?;
     pair.coordinator.has_peers(&[]).await?;
     waits_for_admission(&pair).await
 }
 
-pub(super) async fn kick_is_stored(stage: &Stage<'_>) -> Verdict {
-    let mut pair = stage.joined().await?;
+pub(super) async fn kick_is_stored(fixture: &Fixture<'_>) -> StepResult {
+    let mut pair = fixture.joined().await?;
     pair.coordinator.kick(&pair.device).await?;
-    stage.close(&pair.coordinator).await?;
-    pair.coordinator = stage.open(Seat::Coordinator, listing(&pair.device)).await?;
+    fixture.close(&pair.coordinator).await?;
+    pair.coordinator = fixture
+        .open(Seat::Coordinator, listing(&pair.device))
+        .await?;
     pair.coordinator.connect().await?;
     waits_for_admission(&pair).await
 }
 
-pub(super) async fn key_per_peer(stage: &Stage<'_>) -> Verdict {
-    let mut pair = (stage.idle_with(|config| config.peers.clear(), unchanged)).await?;
+pub(super) async fn key_per_peer(fixture: &Fixture<'_>) -> StepResult {
+    let mut pair = (fixture.idle_with(|config| config.peers.clear(), unchanged)).await?;
     let (coordinator, own) = (pair.coordinator.clone(), Secrets::new().await?);
     let mut peer = Peer::new(pair.device.eui64());
     (peer.psk, peer.password) = (Some(own.0.clone()), Some(own.1.clone()));
@@ -152,11 +160,11 @@ pub(super) async fn key_per_peer(stage: &Stage<'_>) -> Verdict {
     let offered = coordinator.offers(capability, coordinator.modem.admit(peer.clone()));
     let offered = offered.await?;
     if !offered {
-        // To pass over the key in a configuration would let the device in with the network's.
-        stage.close(&coordinator).await?;
+        // A driver that ignored a configured peer's key would let it in with the network's key.
+        fixture.close(&coordinator).await?;
         let start = async {
             let listed = |config: &mut Config| config.peers.push(peer.clone());
-            stage
+            fixture
                 .try_open(Seat::Coordinator, listed)
                 .await?
                 .modem
@@ -169,18 +177,18 @@ pub(super) async fn key_per_peer(stage: &Stage<'_>) -> Verdict {
 
     coordinator.admit(peer).await?;
     fails_to_authenticate(&pair).await?;
-    reopen_device(stage, &mut pair, |config| own.apply(config)).await?;
+    reopen_device(fixture, &mut pair, |config| own.apply(config)).await?;
     gets_in(&pair).await
 }
 
-pub(super) async fn admit_any(stage: &Stage<'_>) -> Verdict {
+pub(super) async fn admit_any(fixture: &Fixture<'_>) -> StepResult {
     let wrong = Secrets::new().await?;
-    let mut pair = (stage.idle_with(unchanged, |config| wrong.apply(config))).await?;
-    stage.close(&pair.coordinator).await?;
+    let mut pair = (fixture.idle_with(unchanged, |config| wrong.apply(config))).await?;
+    fixture.close(&pair.coordinator).await?;
     let start = || async {
-        let end = stage.try_open(Seat::Coordinator, |config| config.admit = Admit::Any);
-        let end = end.await?;
-        end.modem.connect().await.map(|_| end)
+        let endpoint = fixture.try_open(Seat::Coordinator, |config| config.admit = Admit::Any);
+        let endpoint = endpoint.await?;
+        endpoint.modem.connect().await.map(|_| endpoint)
     };
     let capability = Capabilities::ADMIT_ANY;
     require(
@@ -189,10 +197,10 @@ pub(super) async fn admit_any(stage: &Stage<'_>) -> Verdict {
     )?;
 
     pair.coordinator = Seat::Coordinator
-        .does("start, admitting any", start())
+        .succeeds("start, admitting any", start())
         .await?;
     fails_to_authenticate(&pair).await?;
-    reopen_device(stage, &mut pair, unchanged).await?;
+    reopen_device(fixture, &mut pair, unchanged).await?;
     gets_in(&pair).await?;
     pair.coordinator.kick(&pair.device).await?;
     stays_out(&pair).await

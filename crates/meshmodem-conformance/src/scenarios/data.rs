@@ -5,70 +5,71 @@ use std::net::{Ipv6Addr, SocketAddrV6};
 use meshmodem_core::ErrorKind::{NoRoute, NotDelivered, NotJoined, PortInUse, Timeout, TooLarge};
 use meshmodem_core::{ALL_NODES, MAX_PAYLOAD, Ping};
 
-use crate::check::{Subject, Verdict};
-use crate::end::{OTHER_PORT, PORT};
-use crate::stage::{Pair, Stage};
+use crate::check::{Assertions, StepResult};
+use crate::endpoint::{OTHER_PORT, PORT};
+use crate::fixture::{Fixture, Pair};
 
-/// Bytes whose period is prime, so that a block which is moved or repeated shows.
+/// Bytes that repeat with a prime period, so that a moved or repeated block changes the payload.
 fn pattern(length: usize) -> Vec<u8> {
     (0..251).cycle().take(length).collect()
 }
 
 /// Sends each payload both ways, and nothing else may arrive.
-async fn carry(pair: &Pair, payloads: &[Vec<u8>]) -> Verdict {
-    let (near, far) = pair.bind().await?;
+async fn exchange_each(pair: &Pair, payloads: &[Vec<u8>]) -> StepResult {
+    let (at_device, at_coordinator) = pair.bind().await?;
     for payload in payloads {
-        near.exchange(&far, payload).await?;
+        at_device.exchange(&at_coordinator, payload).await?;
     }
-    near.gets_nothing("after the last payload").await?;
-    far.gets_nothing("after the last payload").await
+    at_device.gets_nothing("after the last payload").await?;
+    at_coordinator.gets_nothing("after the last payload").await
 }
 
-pub(super) async fn one_byte(stage: &Stage<'_>) -> Verdict {
-    carry(&stage.joined().await?, &[vec![0], vec![0xff]]).await
+pub(super) async fn one_byte(fixture: &Fixture<'_>) -> StepResult {
+    exchange_each(&fixture.joined().await?, &[vec![0], vec![0xff]]).await
 }
 
-pub(super) async fn odd_length(stage: &Stage<'_>) -> Verdict {
-    carry(&stage.joined().await?, &[3, 33, 255].map(pattern)).await
+pub(super) async fn odd_length(fixture: &Fixture<'_>) -> StepResult {
+    exchange_each(&fixture.joined().await?, &[3, 33, 255].map(pattern)).await
 }
 
-pub(super) async fn framing_bytes(stage: &Stage<'_>) -> Verdict {
+pub(super) async fn framing_bytes(fixture: &Fixture<'_>) -> StepResult {
     let payloads = [[0x7e, 0x7e], [0x7d, 0x7d], [0x7e, 0x7d]].map(|bytes| bytes.repeat(32));
-    carry(&stage.joined().await?, &payloads).await
+    exchange_each(&fixture.joined().await?, &payloads).await
 }
 
-pub(super) async fn largest(stage: &Stage<'_>) -> Verdict {
-    let pair = stage.joined().await?;
-    for end in pair.ends() {
-        let limit = end.modem.info().max_payload;
+pub(super) async fn largest(fixture: &Fixture<'_>) -> StepResult {
+    let pair = fixture.joined().await?;
+    for endpoint in pair.endpoints() {
+        let limit = endpoint.modem.info().max_payload;
         let is_possible = (1..=MAX_PAYLOAD).contains(&limit);
-        end.holds("max_payload", "1 to MAX_PAYLOAD", is_possible, &limit)?;
+        endpoint.holds("max_payload", "1 to MAX_PAYLOAD", is_possible, &limit)?;
     }
     let length = pair.max_payload();
     let payloads = [pattern(length), vec![0x7e; length], vec![0x7d; length]];
-    carry(&pair, &payloads).await
+    exchange_each(&pair, &payloads).await
 }
 
-pub(super) async fn too_large(stage: &Stage<'_>) -> Verdict {
-    let (near, far) = stage.joined().await?.bind().await?;
-    for (sender, receiver) in [(&near, &far), (&far, &near)] {
-        let end = &sender.end;
-        let payload = pattern(end.modem.info().max_payload.min(MAX_PAYLOAD) + 1);
+pub(super) async fn too_large(fixture: &Fixture<'_>) -> StepResult {
+    let (at_device, at_coordinator) = fixture.joined().await?.bind().await?;
+    for (sender, receiver) in [(&at_device, &at_coordinator), (&at_coordinator, &at_device)] {
+        let endpoint = &sender.endpoint;
+        let payload = pattern(endpoint.modem.info().max_payload.min(MAX_PAYLOAD) + 1);
         let send = sender.socket.send_to(&payload, receiver.address()?);
-        end.refuses("an oversize payload", &[TooLarge], send)
+        endpoint
+            .fails_with("an oversize payload", &[TooLarge], send)
             .await?;
-        let mut ping = Ping::new(receiver.end.address()?);
+        let mut ping = Ping::new(receiver.endpoint.address()?);
         ping.size = payload.len();
-        (end.refuses("an oversize ping", &[TooLarge], end.modem.ping(ping))).await?;
+        (endpoint.fails_with("an oversize ping", &[TooLarge], endpoint.modem.ping(ping))).await?;
         receiver.gets_nothing("after an oversize payload").await?;
         sender.reaches(receiver, b"small").await?;
     }
     Ok(())
 }
 
-pub(super) async fn multicast(stage: &Stage<'_>) -> Verdict {
-    let (near, far) = stage.joined().await?.bind().await?;
-    for (sender, receiver) in [(&far, &near), (&near, &far)] {
+pub(super) async fn multicast(fixture: &Fixture<'_>) -> StepResult {
+    let (at_device, at_coordinator) = fixture.joined().await?.bind().await?;
+    for (sender, receiver) in [(&at_coordinator, &at_device), (&at_device, &at_coordinator)] {
         let everybody = receiver.at(ALL_NODES);
         sender.reaches_at(receiver, everybody, b"everybody").await?;
         receiver.gets_nothing("after a multicast").await?;
@@ -76,74 +77,85 @@ pub(super) async fn multicast(stage: &Stage<'_>) -> Verdict {
     Ok(())
 }
 
-pub(super) async fn ports(stage: &Stage<'_>) -> Verdict {
-    let pair = stage.joined().await?;
-    for (end, other) in pair.both_ways() {
-        let (fixed, free) = (end.bind(PORT).await?, end.bind(0).await?);
-        end.same("bound port", PORT, fixed.socket.port())?;
+pub(super) async fn ports(fixture: &Fixture<'_>) -> StepResult {
+    let pair = fixture.joined().await?;
+    for (endpoint, other) in pair.both_ways() {
+        let (fixed, free) = (endpoint.bind(PORT).await?, endpoint.bind(0).await?);
+        endpoint.equal("bound port", PORT, fixed.socket.port())?;
         let picked = free.socket.port();
         let is_free = ![0, PORT].contains(&picked);
-        end.holds("binding port 0", "a free port", is_free, &picked)?;
-        (end.refuses("binding twice", &[PortInUse], end.modem.bind(PORT))).await?;
+        endpoint.holds("binding port 0", "a free port", is_free, &picked)?;
+        (endpoint.fails_with("binding twice", &[PortInUse], endpoint.modem.bind(PORT))).await?;
 
         let remote = other.bind(OTHER_PORT).await?;
         free.exchange(&remote, b"picked").await?;
         fixed.exchange(&remote, b"fixed").await?;
         free.gets_nothing("another port's datagram").await?;
         drop(fixed);
-        remote.reaches(&end.bind(PORT).await?, b"again").await?;
+        remote
+            .reaches(&endpoint.bind(PORT).await?, b"again")
+            .await?;
     }
     Ok(())
 }
 
-pub(super) async fn unbound_port(stage: &Stage<'_>) -> Verdict {
-    let (near, far) = stage.joined().await?.bind().await?;
-    for (sender, receiver) in [(&near, &far), (&far, &near)] {
-        let unbound = SocketAddrV6::new(receiver.end.address()?, OTHER_PORT, 0, 0);
+pub(super) async fn unbound_port(fixture: &Fixture<'_>) -> StepResult {
+    let (at_device, at_coordinator) = fixture.joined().await?.bind().await?;
+    for (sender, receiver) in [(&at_device, &at_coordinator), (&at_coordinator, &at_device)] {
+        let unbound = SocketAddrV6::new(receiver.endpoint.address()?, OTHER_PORT, 0, 0);
         sender.send(b"for nobody", unbound).await?;
         receiver.gets_nothing("an unbound port's datagram").await?;
         sender.reaches(receiver, b"for you").await?;
-        let late = receiver.end.bind(OTHER_PORT).await?;
+        let late = receiver.endpoint.bind(OTHER_PORT).await?;
         late.gets_nothing("a datagram from before bind").await?;
     }
     Ok(())
 }
 
 /// Only the coordinator sends: a device's next hop may well acknowledge what it cannot pass on.
-pub(super) async fn unreachable_peer(stage: &Stage<'_>) -> Verdict {
-    let (near, far) = stage.joined().await?.bind().await?;
-    let (end, nobody) = (&far.end, near.end.address()?.to_bits() ^ 0x2a00);
+pub(super) async fn unreachable_peer(fixture: &Fixture<'_>) -> StepResult {
+    let (at_device, at_coordinator) = fixture.joined().await?.bind().await?;
+    let (endpoint, nobody) = (
+        &at_coordinator.endpoint,
+        at_device.endpoint.address()?.to_bits() ^ 0x2a00,
+    );
     let nobody = Ipv6Addr::from_bits(nobody);
-    let send = far.socket.send_to(b"anybody?", near.at(nobody));
-    (end.refuses("sending to nobody", &[NoRoute, NotDelivered], send)).await?;
-    let ping = end.modem.ping(Ping::new(nobody));
-    (end.refuses("pinging nobody", &[NoRoute, NotDelivered, Timeout], ping)).await?;
-    far.exchange(&near, b"still here").await
+    let send = at_coordinator
+        .socket
+        .send_to(b"anybody?", at_device.at(nobody));
+    (endpoint.fails_with("sending to nobody", &[NoRoute, NotDelivered], send)).await?;
+    let ping = endpoint.modem.ping(Ping::new(nobody));
+    (endpoint.fails_with("pinging nobody", &[NoRoute, NotDelivered, Timeout], ping)).await?;
+    at_coordinator.exchange(&at_device, b"still here").await
 }
 
-pub(super) async fn send_before_join(stage: &Stage<'_>) -> Verdict {
-    let pair = stage.idle().await?;
-    let (near, far) = pair.bind().await?;
-    for port in [&near, &far] {
-        let (end, to) = (&port.end, port.at(ALL_NODES));
+pub(super) async fn send_before_join(fixture: &Fixture<'_>) -> StepResult {
+    let pair = fixture.idle().await?;
+    let (at_device, at_coordinator) = pair.bind().await?;
+    for port in [&at_device, &at_coordinator] {
+        let (endpoint, to) = (&port.endpoint, port.at(ALL_NODES));
         let send = port.socket.send_to(b"early", to);
-        end.refuses("send while idle", &[NotJoined], send).await?;
-        let ping = end.modem.ping(Ping::new(ALL_NODES));
-        end.refuses("ping while idle", &[NotJoined], ping).await?;
+        endpoint
+            .fails_with("send while idle", &[NotJoined], send)
+            .await?;
+        let ping = endpoint.modem.ping(Ping::new(ALL_NODES));
+        endpoint
+            .fails_with("ping while idle", &[NotJoined], ping)
+            .await?;
     }
     pair.connect().await?;
-    near.exchange(&far, b"in time").await
+    at_device.exchange(&at_coordinator, b"in time").await
 }
 
-pub(super) async fn ping(stage: &Stage<'_>) -> Verdict {
-    let pair = stage.joined().await?;
-    for (end, other) in pair.both_ways() {
+pub(super) async fn ping(fixture: &Fixture<'_>) -> StepResult {
+    let pair = fixture.joined().await?;
+    for (endpoint, other) in pair.both_ways() {
         for size in [1, 16, pair.max_payload()] {
             let mut ping = Ping::new(other.address()?);
             ping.size = size;
             let what = format!("a ping of {size} bytes");
-            let pong = end.does(&what, end.modem.ping(ping)).await?;
-            end.same("who answered the ping", other.address()?, pong.from)?;
+            let pong = endpoint.succeeds(&what, endpoint.modem.ping(ping)).await?;
+            endpoint.equal("who answered the ping", other.address()?, pong.from)?;
         }
     }
     Ok(())

@@ -11,7 +11,7 @@ use crate::Scenario;
 
 macro_rules! list {
     ($($name:literal $steps:path: $summary:literal,)*) => {
-        &[$(Scenario { name: $name, summary: $summary, steps: |stage| Box::pin($steps(stage)) }),*]
+        &[$(Scenario { name: $name, summary: $summary, steps: |fixture| Box::pin($steps(fixture)) }),*]
     };
 }
 

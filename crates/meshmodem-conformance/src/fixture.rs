@@ -1,4 +1,4 @@
-//! One scenario's use of a rig: adjusted configurations, fresh state, and what is left to close.
+//! Opens a rig's modems for one scenario, each with an empty store, and tracks which are open.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,26 +8,26 @@ use meshmodem_core::state::MemoryStore;
 use meshmodem_core::{Config, PanId, Peer, Result, State};
 use tokio::sync::Mutex;
 
-use crate::check::{Stop, Subject, Verdict};
-use crate::end::{End, PORT, Port};
+use crate::check::{Assertions, EarlyExit, StepResult};
+use crate::endpoint::{Endpoint, PORT, Socket};
 use crate::{Rig, Seat};
 
 /// The network's id, unless the coordinator's configuration has one.
 const PAN_ID: PanId = PanId(0x781d);
 
-pub(crate) struct Stage<'a> {
+pub(crate) struct Fixture<'a> {
     rig: &'a dyn Rig,
     stores: Mutex<HashMap<Seat, MemoryStore>>,
-    open: Mutex<Vec<End>>,
+    open: Mutex<Vec<Endpoint>>,
 }
 
 /// A coordinator and a device.
 pub(crate) struct Pair {
-    pub(crate) coordinator: End,
-    pub(crate) device: End,
+    pub(crate) coordinator: Endpoint,
+    pub(crate) device: Endpoint,
 }
 
-impl<'a> Stage<'a> {
+impl<'a> Fixture<'a> {
     pub(crate) fn new(rig: &'a dyn Rig) -> Self {
         Self {
             rig,
@@ -36,9 +36,9 @@ impl<'a> Stage<'a> {
         }
     }
 
-    pub(crate) fn needs_modems(&self, needed: usize) -> Verdict {
+    pub(crate) fn needs_modems(&self, needed: usize) -> StepResult {
         match self.rig.modems() {
-            modems if modems < needed => Err(Stop::Skipped(format!(
+            modems if modems < needed => Err(EarlyExit::Skipped(format!(
                 "it needs {needed} modems, and the rig has {modems}"
             ))),
             _ => Ok(()),
@@ -55,7 +55,7 @@ impl<'a> Stage<'a> {
         });
         (config.admit, config.peers) = (Admit::Listed, Vec::new());
         (config.recovery, config.state) = (false, None);
-        // With these a device would turn to a real meter, and meters lock out those who fail.
+        // With these a device would try to join a real meter, which locks out a device that fails.
         let secrets = &mut config.credentials;
         (secrets.route_b_id, secrets.route_b_password) = (None, None);
         secrets.route_b_psk = None;
@@ -66,39 +66,43 @@ impl<'a> Stage<'a> {
         &self,
         seat: Seat,
         adjust: impl FnOnce(&mut Config),
-    ) -> Result<End> {
+    ) -> Result<Endpoint> {
         let mut config = self.config(seat)?;
         adjust(&mut config);
         let store = self.stores.lock().await.entry(seat).or_default().clone();
-        let end = End::new(seat, self.rig.open(seat, &config, store).await?);
-        self.open.lock().await.push(end.clone());
-        Ok(end)
+        let endpoint = Endpoint::new(seat, self.rig.open(seat, &config, store).await?);
+        self.open.lock().await.push(endpoint.clone());
+        Ok(endpoint)
     }
 
     /// Opens a modem, with the state that it had if the scenario has closed it.
-    pub(crate) async fn open(&self, seat: Seat, adjust: impl FnOnce(&mut Config)) -> Verdict<End> {
-        let end = seat.does("open", self.try_open(seat, adjust)).await?;
-        end.same("role", seat.role(), end.modem.info().role)?;
-        end.is("after open", State::Idle)?;
-        Ok(end)
+    pub(crate) async fn open(
+        &self,
+        seat: Seat,
+        adjust: impl FnOnce(&mut Config),
+    ) -> StepResult<Endpoint> {
+        let endpoint = seat.succeeds("open", self.try_open(seat, adjust)).await?;
+        endpoint.equal("role", seat.role(), endpoint.modem.info().role)?;
+        endpoint.has_state("after open", State::Idle)?;
+        Ok(endpoint)
     }
 
-    pub(crate) async fn close(&self, end: &End) -> Verdict {
-        let others = |other: &End| !Arc::ptr_eq(&other.modem, &end.modem);
+    pub(crate) async fn close(&self, endpoint: &Endpoint) -> StepResult {
+        let others = |other: &Endpoint| !Arc::ptr_eq(&other.modem, &endpoint.modem);
         self.open.lock().await.retain(others);
-        end.close().await
+        endpoint.close().await
     }
 
-    pub(crate) async fn take_open(&self) -> Vec<End> {
+    pub(crate) async fn take_open(&self) -> Vec<Endpoint> {
         std::mem::take(&mut *self.open.lock().await)
     }
 
-    /// Two idle modems. The coordinator lists the device, until `coordinator` changes that.
+    /// Opens two idle modems. The coordinator lists the device, unless `coordinator` changes that.
     pub(crate) async fn idle_with(
         &self,
         coordinator: impl FnOnce(&mut Config),
         device: impl FnOnce(&mut Config),
-    ) -> Verdict<Pair> {
+    ) -> StepResult<Pair> {
         let device = self.open(Seat::Device, device).await?;
         let coordinator = self.open(Seat::Coordinator, |config| {
             listing(&device)(config);
@@ -110,11 +114,11 @@ impl<'a> Stage<'a> {
         })
     }
 
-    pub(crate) async fn idle(&self) -> Verdict<Pair> {
+    pub(crate) async fn idle(&self) -> StepResult<Pair> {
         self.idle_with(unchanged, unchanged).await
     }
 
-    pub(crate) async fn joined(&self) -> Verdict<Pair> {
+    pub(crate) async fn joined(&self) -> StepResult<Pair> {
         let pair = self.idle().await?;
         pair.connect().await?;
         Ok(pair)
@@ -122,43 +126,45 @@ impl<'a> Stage<'a> {
 }
 
 impl Pair {
-    pub(crate) async fn connect(&self) -> Verdict {
+    pub(crate) async fn connect(&self) -> StepResult {
         self.coordinator.connect().await?;
         self.device.connect_to(&self.coordinator).await.map(drop)
     }
 
-    pub(crate) fn ends(&self) -> [&End; 2] {
+    pub(crate) fn endpoints(&self) -> [&Endpoint; 2] {
         [&self.device, &self.coordinator]
     }
 
-    /// Each end, with the other one.
-    pub(crate) fn both_ways(&self) -> [(&End, &End); 2] {
-        let [device, coordinator] = self.ends();
+    /// The sender and the receiver for each direction.
+    pub(crate) fn both_ways(&self) -> [(&Endpoint, &Endpoint); 2] {
+        let [device, coordinator] = self.endpoints();
         [(device, coordinator), (coordinator, device)]
     }
 
     /// The device's socket and the coordinator's.
-    pub(crate) async fn bind(&self) -> Verdict<(Port, Port)> {
+    pub(crate) async fn bind(&self) -> StepResult<(Socket, Socket)> {
         let device = self.device.bind(PORT).await?;
         Ok((device, self.coordinator.bind(PORT).await?))
     }
 
     /// Data must flow both ways.
-    pub(crate) async fn exchange(&self) -> Verdict {
+    pub(crate) async fn exchange(&self) -> StepResult {
         let (device, coordinator) = self.bind().await?;
         device.exchange(&coordinator, b"hello").await
     }
 
-    /// The largest payload that both ends take.
+    /// The largest payload that both modems accept.
     pub(crate) fn max_payload(&self) -> usize {
-        let [device, coordinator] = self.ends().map(|end| end.modem.info().max_payload);
+        let [device, coordinator] = self
+            .endpoints()
+            .map(|endpoint| endpoint.modem.info().max_payload);
         device.min(coordinator)
     }
 }
 
 pub(crate) fn unchanged(_: &mut Config) {}
 
-pub(crate) fn listing(device: &End) -> impl FnOnce(&mut Config) + use<> {
+pub(crate) fn listing(device: &Endpoint) -> impl FnOnce(&mut Config) + use<> {
     let peer = Peer::new(device.eui64());
     |config| config.peers.push(peer)
 }

@@ -12,29 +12,29 @@ use tokio::sync::Mutex;
 use tokio::time::timeout;
 
 use crate::Seat;
-use crate::check::{ARRIVAL, QUIET, Stop, Subject, Verdict, within};
+use crate::check::{ARRIVAL_LIMIT, Assertions, EarlyExit, QUIET_TIME, StepResult, within};
 
-/// Ports that 6LoWPAN compresses, and no modem reserves.
+/// 6LoWPAN compresses these two ports, and no modem reserves them.
 pub(crate) const PORT: u16 = 61616;
 pub(crate) const OTHER_PORT: u16 = 61617;
 
 /// An open modem, with its events since it was opened.
 #[derive(Clone)]
-pub(crate) struct End {
+pub(crate) struct Endpoint {
     pub(crate) seat: Seat,
     pub(crate) modem: Arc<dyn MeshModem>,
     events: Arc<Mutex<Events>>,
 }
 
-impl fmt::Display for End {
+impl fmt::Display for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.seat.fmt(f)
     }
 }
 
-impl Subject for End {}
+impl Assertions for Endpoint {}
 
-impl End {
+impl Endpoint {
     pub(crate) fn new(seat: Seat, modem: Arc<dyn MeshModem>) -> Self {
         Self {
             seat,
@@ -51,14 +51,14 @@ impl End {
         self.modem.info().capabilities.contains(capability)
     }
 
-    pub(crate) fn is(&self, when: &str, state: State) -> Verdict {
-        self.same(&format!("state {when}"), state, self.modem.state())
+    pub(crate) fn has_state(&self, when: &str, state: State) -> StepResult {
+        self.equal(&format!("state {when}"), state, self.modem.state())
     }
 
-    pub(crate) fn membership(&self) -> Verdict<Membership> {
+    pub(crate) fn membership(&self) -> StepResult<Membership> {
         match self.modem.state() {
             State::Joined(membership) => Ok(membership),
-            state => Err(Stop::mismatch(
+            state => Err(EarlyExit::mismatch(
                 self.step("state"),
                 "Joined",
                 format_args!("{state:?}"),
@@ -66,34 +66,34 @@ impl End {
         }
     }
 
-    pub(crate) fn address(&self) -> Verdict<Ipv6Addr> {
+    pub(crate) fn address(&self) -> StepResult<Ipv6Addr> {
         Ok(self.membership()?.address)
     }
 
-    pub(crate) async fn connect(&self) -> Verdict<Membership> {
-        let membership = self.does("connect", self.modem.connect()).await?;
-        self.is("after connect", State::Joined(membership))?;
+    pub(crate) async fn connect(&self) -> StepResult<Membership> {
+        let membership = self.succeeds("connect", self.modem.connect()).await?;
+        self.has_state("after connect", State::Joined(membership))?;
         Ok(membership)
     }
 
-    /// Connects, and waits until the coordinator knows.
-    pub(crate) async fn connect_to(&self, coordinator: &Self) -> Verdict<Membership> {
+    /// Connects, and waits for the coordinator's `PeerJoined`.
+    pub(crate) async fn connect_to(&self, coordinator: &Self) -> StepResult<Membership> {
         let membership = self.connect().await?;
         coordinator.sees_join(self).await?;
         Ok(membership)
     }
 
-    pub(crate) async fn scan(&self) -> Verdict<Vec<Network>> {
-        self.does("scan", self.modem.discover(Scan::default()))
+    pub(crate) async fn scan(&self) -> StepResult<Vec<Network>> {
+        self.succeeds("scan", self.modem.discover(Scan::default()))
             .await
     }
 
     /// The network with this id, which a scan must have listed once.
-    pub(crate) fn pick(&self, found: &[Network], pan_id: PanId) -> Verdict<Network> {
+    pub(crate) fn pick(&self, found: &[Network], pan_id: PanId) -> StepResult<Network> {
         let mut matching = found.iter().filter(|network| network.pan_id == pan_id);
         match (matching.next(), matching.next()) {
             (Some(network), None) => Ok(network.clone()),
-            _ => Err(Stop::mismatch(
+            _ => Err(EarlyExit::mismatch(
                 self.step("scan"),
                 format_args!("PAN {pan_id} once"),
                 format_args!("{found:?}"),
@@ -101,46 +101,51 @@ impl End {
         }
     }
 
-    pub(crate) async fn leave(&self) -> Verdict {
-        self.does("leave", self.modem.leave()).await?;
-        self.is("after leave", State::Idle)
+    pub(crate) async fn leave(&self) -> StepResult {
+        self.succeeds("leave", self.modem.leave()).await?;
+        self.has_state("after leave", State::Idle)
     }
 
-    pub(crate) async fn reset(&self) -> Verdict {
-        self.does("reset", self.modem.reset()).await?;
-        self.is("after reset", State::Idle)
+    pub(crate) async fn reset(&self) -> StepResult {
+        self.succeeds("reset", self.modem.reset()).await?;
+        self.has_state("after reset", State::Idle)
     }
 
-    pub(crate) async fn close(&self) -> Verdict {
-        self.does("close", self.modem.close()).await?;
-        self.is("after close", State::Down)
+    pub(crate) async fn close(&self) -> StepResult {
+        self.succeeds("close", self.modem.close()).await?;
+        self.has_state("after close", State::Down)
     }
 
-    pub(crate) async fn admit(&self, peer: Peer) -> Verdict {
-        self.does("admit", self.modem.admit(peer)).await
+    pub(crate) async fn admit(&self, peer: Peer) -> StepResult {
+        self.succeeds("admit", self.modem.admit(peer)).await
     }
 
-    /// Kicks a device that has joined, and waits until both know.
-    pub(crate) async fn kick(&self, device: &Self) -> Verdict {
-        self.does("kick", self.modem.kick(device.eui64())).await?;
+    /// Kicks a device that has joined, and waits until both modems have reported that.
+    pub(crate) async fn kick(&self, device: &Self) -> StepResult {
+        self.succeeds("kick", self.modem.kick(device.eui64()))
+            .await?;
         self.sees(Event::PeerLeft(device.eui64(), Departure::Kicked))
             .await?;
         device.sees(Event::Left(Departure::Kicked)).await?;
-        device.is("after a kick", State::Idle)
+        device.has_state("after a kick", State::Idle)
     }
 
-    pub(crate) async fn has_peers(&self, devices: &[&Self]) -> Verdict {
-        let peers = self.does("peers", self.modem.peers()).await?;
+    pub(crate) async fn has_peers(&self, devices: &[&Self]) -> StepResult {
+        let peers = self.succeeds("peers", self.modem.peers()).await?;
         let seen = peers.iter().map(|peer| (peer.eui64, peer.address));
         let expected = devices
             .iter()
             .map(|each| Ok((each.eui64(), each.address()?)));
-        let expected: Vec<_> = expected.collect::<Verdict<_>>()?;
-        self.same("peers", expected, seen.collect())
+        let expected: Vec<_> = expected.collect::<StepResult<_>>()?;
+        self.equal("peers", expected, seen.collect())
     }
 
     /// Waits for an event, passing over others.
-    pub(crate) async fn awaits(&self, expected: &str, wanted: impl Fn(&Event) -> bool) -> Verdict {
+    pub(crate) async fn sees_matching(
+        &self,
+        expected: &str,
+        wanted: impl Fn(&Event) -> bool,
+    ) -> StepResult {
         let (mut events, mut others) = (self.events.lock().await, Vec::new());
         let search = async {
             while let Some(event) = events.recv().await {
@@ -151,19 +156,19 @@ impl End {
             }
             false
         };
-        let found = timeout(ARRIVAL, search).await == Ok(true);
+        let found = timeout(ARRIVAL_LIMIT, search).await == Ok(true);
         self.holds("events", expected, found, &others)
     }
 
-    pub(crate) async fn sees(&self, event: Event) -> Verdict {
-        self.awaits(&format!("{event:?}"), |seen| *seen == event)
+    pub(crate) async fn sees(&self, event: Event) -> StepResult {
+        self.sees_matching(&format!("{event:?}"), |seen| *seen == event)
             .await
     }
 
-    pub(crate) async fn sees_join(&self, device: &Self) -> Verdict {
+    pub(crate) async fn sees_join(&self, device: &Self) -> StepResult {
         let (eui64, address) = (device.eui64(), device.address()?);
         let joined = |event: &Event| matches!(event, Event::PeerJoined(peer) if (peer.eui64, peer.address) == (eui64, address));
-        self.awaits(&format!("PeerJoined of {eui64} as {address}"), joined)
+        self.sees_matching(&format!("PeerJoined of {eui64} as {address}"), joined)
             .await
     }
 
@@ -174,10 +179,10 @@ impl End {
         recent
     }
 
-    pub(crate) async fn bind(&self, port: u16) -> Verdict<Port> {
-        let socket = self.does("bind", self.modem.bind(port)).await?;
-        Ok(Port {
-            end: self.clone(),
+    pub(crate) async fn bind(&self, port: u16) -> StepResult<Socket> {
+        let socket = self.succeeds("bind", self.modem.bind(port)).await?;
+        Ok(Socket {
+            endpoint: self.clone(),
             socket,
         })
     }
@@ -187,18 +192,19 @@ impl End {
         &self,
         capability: Capabilities,
         call: impl Future<Output = meshmodem_core::Result<T>>,
-    ) -> Verdict<bool> {
+    ) -> StepResult<bool> {
         if !self.claims(capability) {
             let what = format!("a call that needs {}, unclaimed", name(capability));
-            self.refuses(&what, &[ErrorKind::Unsupported], call).await?;
+            self.fails_with(&what, &[ErrorKind::Unsupported], call)
+                .await?;
         }
         Ok(self.claims(capability))
     }
 }
 
 /// Skips the scenario unless a modem has offered the capability.
-pub(crate) fn require(offered: bool, capability: Capabilities) -> Verdict {
-    let skip = || Stop::Skipped(format!("{} is not claimed", name(capability)));
+pub(crate) fn require(offered: bool, capability: Capabilities) -> StepResult {
+    let skip = || EarlyExit::Skipped(format!("{} is not claimed", name(capability)));
     offered.then_some(()).ok_or_else(skip)
 }
 
@@ -206,7 +212,7 @@ fn name(capability: Capabilities) -> String {
     capability.iter_names().map(|(name, _)| name).collect()
 }
 
-/// What a subscriber gets within a few seconds.
+/// Collects the events that a subscriber gets within a few seconds.
 pub(crate) async fn drain(events: &mut Events) -> Vec<Event> {
     let mut seen = Vec::new();
     let collect = async {
@@ -214,19 +220,19 @@ pub(crate) async fn drain(events: &mut Events) -> Vec<Event> {
             seen.push(event);
         }
     };
-    _ = timeout(QUIET, collect).await;
+    _ = timeout(QUIET_TIME, collect).await;
     seen
 }
 
 /// A bound socket.
-pub(crate) struct Port {
-    pub(crate) end: End,
+pub(crate) struct Socket {
+    pub(crate) endpoint: Endpoint,
     pub(crate) socket: UdpSocket,
 }
 
-impl Port {
-    pub(crate) fn address(&self) -> Verdict<SocketAddrV6> {
-        Ok(self.at(self.end.address()?))
+impl Socket {
+    pub(crate) fn address(&self) -> StepResult<SocketAddrV6> {
+        Ok(self.at(self.endpoint.address()?))
     }
 
     /// This port at another address, such as a group's.
@@ -234,15 +240,17 @@ impl Port {
         SocketAddrV6::new(address, self.socket.port(), 0, 0)
     }
 
-    pub(crate) async fn send(&self, payload: &[u8], to: SocketAddrV6) -> Verdict {
+    pub(crate) async fn send(&self, payload: &[u8], to: SocketAddrV6) -> StepResult {
         let what = format!("sending {} bytes to {to}", payload.len());
-        let sent = self.end.does(&what, self.socket.send_to(payload, to));
+        let sent = self
+            .endpoint
+            .succeeds(&what, self.socket.send_to(payload, to));
         sent.await.map(drop)
     }
 
-    pub(crate) async fn receive(&self) -> Verdict<Datagram> {
-        let next = self.end.does("receive", self.socket.recv_from());
-        within(ARRIVAL, &self.end.step("a datagram"), next).await?
+    pub(crate) async fn receive(&self) -> StepResult<Datagram> {
+        let next = self.endpoint.succeeds("receive", self.socket.recv_from());
+        within(ARRIVAL_LIMIT, &self.endpoint.step("a datagram"), next).await?
     }
 
     /// The next datagram must be this one.
@@ -251,41 +259,42 @@ impl Port {
         payload: &[u8],
         from: SocketAddrV6,
         to: SocketAddrV6,
-    ) -> Verdict {
-        let (end, datagram) = (&self.end, self.receive().await?);
-        end.same("datagram's length", payload.len(), datagram.payload.len())?;
+    ) -> StepResult {
+        let (endpoint, datagram) = (&self.endpoint, self.receive().await?);
+        endpoint.equal("datagram's length", payload.len(), datagram.payload.len())?;
         let pairs = payload.iter().zip(&datagram.payload).enumerate();
         for (at, (sent, received)) in pairs.filter(|(_, (sent, received))| sent != received) {
-            end.same(&format!("datagram's byte {at}"), sent, received)?;
+            endpoint.equal(&format!("datagram's byte {at}"), sent, received)?;
         }
-        end.same("datagram's source", from, datagram.from)?;
-        end.same("datagram's destination", to, datagram.to)?;
-        end.same("datagrams missed", 0, datagram.missed)
+        endpoint.equal("datagram's source", from, datagram.from)?;
+        endpoint.equal("datagram's destination", to, datagram.to)?;
+        endpoint.equal("datagrams missed", 0, datagram.missed)
     }
 
-    pub(crate) async fn gets_nothing(&self, when: &str) -> Verdict {
-        let seen = timeout(QUIET, self.socket.recv_from()).await.ok();
-        self.end.holds(when, "no datagram", seen.is_none(), &seen)
+    pub(crate) async fn gets_nothing(&self, when: &str) -> StepResult {
+        let seen = timeout(QUIET_TIME, self.socket.recv_from()).await.ok();
+        self.endpoint
+            .holds(when, "no datagram", seen.is_none(), &seen)
     }
 
-    /// Sends to `to`, and `receiver` must get just that.
+    /// Sends the payload to `to`. It must be the next datagram that `receiver` gets.
     pub(crate) async fn reaches_at(
         &self,
         receiver: &Self,
         to: SocketAddrV6,
         payload: &[u8],
-    ) -> Verdict {
+    ) -> StepResult {
         self.send(payload, to).await?;
         receiver.gets(payload, self.address()?, to).await
     }
 
-    pub(crate) async fn reaches(&self, receiver: &Self, payload: &[u8]) -> Verdict {
+    pub(crate) async fn reaches(&self, receiver: &Self, payload: &[u8]) -> StepResult {
         self.reaches_at(receiver, receiver.address()?, payload)
             .await
     }
 
     /// Sends the payload there and back.
-    pub(crate) async fn exchange(&self, other: &Self, payload: &[u8]) -> Verdict {
+    pub(crate) async fn exchange(&self, other: &Self, payload: &[u8]) -> StepResult {
         self.reaches(other, payload).await?;
         other.reaches(self, payload).await
     }
