@@ -9,6 +9,10 @@ use meshmodem_core::{ErrorKind, Result};
 const CALL_LIMIT: Duration = Duration::from_secs(20 * 60);
 /// How long an event or a datagram may take, with a route discovery on a power line.
 pub(crate) const ARRIVAL_LIMIT: Duration = Duration::from_secs(90);
+/// How long recovery may take to notice that a network is lost, or to get back into it.
+pub(crate) const RECOVERY_LIMIT: Duration = Duration::from_secs(10 * 60);
+/// After this time a scan or a change of the group key is under way, and no scan has ended.
+pub(crate) const HEAD_START: Duration = Duration::from_millis(500);
 /// How long to wait before concluding that no event or datagram is coming.
 pub(crate) const QUIET_TIME: Duration = Duration::from_secs(5);
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::{Ipv6Addr, SocketAddrV6};
 use std::sync::Arc;
+use std::time::Duration;
 
 use meshmodem_core::{
     Capabilities, Datagram, Departure, ErrorKind, Eui64, Event, Events, Membership, MeshModem,
@@ -12,7 +13,9 @@ use tokio::sync::Mutex;
 use tokio::time::timeout;
 
 use crate::Seat;
-use crate::check::{ARRIVAL_LIMIT, Assertions, EarlyExit, QUIET_TIME, StepResult, within};
+use crate::check::{
+    ARRIVAL_LIMIT, Assertions, EarlyExit, QUIET_TIME, RECOVERY_LIMIT, StepResult, within,
+};
 
 /// 6LoWPAN compresses these two ports, and no modem reserves them.
 pub(crate) const PORT: u16 = 61616;
@@ -124,10 +127,26 @@ impl Endpoint {
     pub(crate) async fn kick(&self, device: &Self) -> StepResult {
         self.succeeds("kick", self.modem.kick(device.eui64()))
             .await?;
+        self.evicts(device).await
+    }
+
+    /// Both modems must report that this coordinator has removed the device.
+    pub(crate) async fn evicts(&self, device: &Self) -> StepResult {
         self.sees(Event::PeerLeft(device.eui64(), Departure::Kicked))
             .await?;
         device.sees(Event::Left(Departure::Kicked)).await?;
         device.has_state("after a kick", State::Idle)
+    }
+
+    /// Skips the scenario unless the modem claims the capability.
+    pub(crate) fn needs(&self, capability: Capabilities) -> StepResult {
+        require(self.claims(capability), capability)
+    }
+
+    /// Changes the group key, which must reach every peer.
+    pub(crate) async fn rekey(&self) -> StepResult {
+        let missed = self.succeeds("rekey", self.modem.rekey()).await?;
+        self.equal("peers that rekey missed", Vec::new(), missed)
     }
 
     pub(crate) async fn has_peers(&self, devices: &[&Self]) -> StepResult {
@@ -146,6 +165,15 @@ impl Endpoint {
         expected: &str,
         wanted: impl Fn(&Event) -> bool,
     ) -> StepResult {
+        self.sees_within(ARRIVAL_LIMIT, expected, wanted).await
+    }
+
+    pub(crate) async fn sees_within(
+        &self,
+        limit: Duration,
+        expected: &str,
+        wanted: impl Fn(&Event) -> bool,
+    ) -> StepResult {
         let (mut events, mut others) = (self.events.lock().await, Vec::new());
         let search = async {
             while let Some(event) = events.recv().await {
@@ -156,8 +184,9 @@ impl Endpoint {
             }
             false
         };
-        let found = timeout(ARRIVAL_LIMIT, search).await == Ok(true);
-        self.holds("events", expected, found, &others)
+        let found = timeout(limit, search).await == Ok(true);
+        let expected = format!("{expected} within {limit:?}");
+        self.holds("events", &expected, found, &others)
     }
 
     pub(crate) async fn sees(&self, event: Event) -> StepResult {
@@ -170,6 +199,34 @@ impl Endpoint {
         let joined = |event: &Event| matches!(event, Event::PeerJoined(peer) if (peer.eui64, peer.address) == (eui64, address));
         self.sees_matching(&format!("PeerJoined of {eui64} as {address}"), joined)
             .await
+    }
+
+    /// Waits until recovery has brought the modem back into this network.
+    pub(crate) async fn rejoins(&self, pan_id: PanId) -> StepResult {
+        let is_joined = |event: &Event| matches!(event, Event::Joined(_));
+        self.sees_within(RECOVERY_LIMIT, "Joined", is_joined)
+            .await?;
+        self.equal("PAN id after recovery", pan_id, self.membership()?.pan_id)
+    }
+
+    pub(crate) async fn sees_link_down(&self, limit: Duration) -> StepResult {
+        let is_down = |event: &Event| matches!(event, Event::LinkDown(_));
+        self.sees_within(limit, "LinkDown", is_down).await
+    }
+
+    /// The device must still be in its network, and must not have left it since its last event was read.
+    pub(crate) async fn has_stayed(&self, membership: Membership) -> StepResult {
+        let events = self.recent_events().await;
+        let has_left = events.iter().any(|event| matches!(event, Event::Left(_)));
+        self.holds("events", "no Left", !has_left, &events)?;
+        self.has_state("in the end", State::Joined(membership))
+    }
+
+    /// A scan must not list this network.
+    pub(crate) async fn does_not_find(&self, pan_id: PanId) -> StepResult {
+        let found = self.scan().await?;
+        let is_gone = found.iter().all(|each| each.pan_id != pan_id);
+        self.holds("scan", "the stopped network to be gone", is_gone, &found)
     }
 
     /// The unread events, and those of the next few seconds, without the vendor's own.
@@ -246,6 +303,12 @@ impl Socket {
             .endpoint
             .succeeds(&what, self.socket.send_to(payload, to));
         sent.await.map(drop)
+    }
+
+    /// Sends as a device that is being removed, for which the call may fail in any way.
+    pub(crate) async fn try_send(&self, payload: &[u8], to: SocketAddrV6) -> StepResult {
+        let send = self.socket.send_to(payload, to);
+        self.endpoint.completes("send", send).await.map(drop)
     }
 
     pub(crate) async fn receive(&self) -> StepResult<Datagram> {

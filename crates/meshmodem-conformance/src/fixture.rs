@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use meshmodem_core::config::Admit;
 use meshmodem_core::state::MemoryStore;
@@ -10,13 +11,18 @@ use tokio::sync::Mutex;
 
 use crate::check::{Assertions, EarlyExit, StepResult};
 use crate::endpoint::{Endpoint, PORT, Socket};
+use crate::faults::Faults;
 use crate::{Rig, Seat};
 
 /// The network's id, unless the coordinator's configuration has one.
 const PAN_ID: PanId = PanId(0x781d);
 
+/// The watchdog's period where a scenario waits for recovery.
+const SHORT_WATCHDOG: Duration = Duration::from_secs(5);
+
 pub(crate) struct Fixture<'a> {
     rig: &'a dyn Rig,
+    pub(crate) faults: Faults<'a>,
     stores: Mutex<HashMap<Seat, MemoryStore>>,
     open: Mutex<Vec<Endpoint>>,
 }
@@ -31,6 +37,7 @@ impl<'a> Fixture<'a> {
     pub(crate) fn new(rig: &'a dyn Rig) -> Self {
         Self {
             rig,
+            faults: Faults::new(rig),
             stores: Mutex::default(),
             open: Mutex::default(),
         }
@@ -51,7 +58,7 @@ impl<'a> Fixture<'a> {
         config.role = seat.role();
         config.pan_id = Some(match seat {
             Seat::Neighbour => PanId(pan_id.0 ^ 0x10),
-            Seat::Coordinator | Seat::Device => pan_id,
+            Seat::Coordinator | Seat::Device | Seat::SecondDevice => pan_id,
         });
         (config.admit, config.peers) = (Admit::Listed, Vec::new());
         (config.recovery, config.state) = (false, None);
@@ -88,9 +95,25 @@ impl<'a> Fixture<'a> {
     }
 
     pub(crate) async fn close(&self, endpoint: &Endpoint) -> StepResult {
+        self.forget(endpoint).await;
+        endpoint.close().await
+    }
+
+    /// Drops the fixture's own handle of the modem, without closing it.
+    pub(crate) async fn forget(&self, endpoint: &Endpoint) {
         let others = |other: &Endpoint| !Arc::ptr_eq(&other.modem, &endpoint.modem);
         self.open.lock().await.retain(others);
-        endpoint.close().await
+    }
+
+    /// Closes a modem and opens it again, as a host that restarts does.
+    pub(crate) async fn reopen(
+        &self,
+        endpoint: &mut Endpoint,
+        adjust: impl FnOnce(&mut Config),
+    ) -> StepResult {
+        self.close(endpoint).await?;
+        *endpoint = self.open(endpoint.seat, adjust).await?;
+        Ok(())
     }
 
     pub(crate) async fn take_open(&self) -> Vec<Endpoint> {
@@ -119,9 +142,24 @@ impl<'a> Fixture<'a> {
     }
 
     pub(crate) async fn joined(&self) -> StepResult<Pair> {
-        let pair = self.idle().await?;
+        self.joined_with(unchanged, unchanged).await
+    }
+
+    pub(crate) async fn joined_with(
+        &self,
+        coordinator: impl FnOnce(&mut Config),
+        device: impl FnOnce(&mut Config),
+    ) -> StepResult<Pair> {
+        let pair = self.idle_with(coordinator, device).await?;
         pair.connect().await?;
         Ok(pair)
+    }
+
+    /// Opens an idle pair and the second device. The coordinator lists both devices.
+    pub(crate) async fn idle_with_second_device(&self) -> StepResult<(Pair, Endpoint)> {
+        self.needs_modems(4)?;
+        let second = self.open(Seat::SecondDevice, unchanged).await?;
+        Ok((self.idle_with(listing(&second), unchanged).await?, second))
     }
 }
 
@@ -163,6 +201,14 @@ impl Pair {
 }
 
 pub(crate) fn unchanged(_: &mut Config) {}
+
+pub(crate) fn listing_nobody(config: &mut Config) {
+    config.peers.clear();
+}
+
+pub(crate) fn recovering(config: &mut Config) {
+    (config.recovery, config.watchdog) = (true, SHORT_WATCHDOG);
+}
 
 pub(crate) fn listing(device: &Endpoint) -> impl FnOnce(&mut Config) + use<> {
     let peer = Peer::new(device.eui64());

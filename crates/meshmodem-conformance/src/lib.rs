@@ -1,6 +1,8 @@
 //! Scenarios that every [`MeshModem`](meshmodem_core::MeshModem) must pass, emulated or real.
 //!
 //! Implement [`Rig`] to say how the modems are opened, and run each of the [`scenarios`] on it.
+//! Two modems are enough for most. The others are skipped unless the rig has more modems, or can
+//! reset them, unplug them, switch them off or cut their links.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -46,10 +48,12 @@
 
 mod check;
 mod endpoint;
+mod faults;
 mod fixture;
 mod rig;
 mod scenario;
 mod scenarios;
+mod secrets;
 
 pub use rig::{Rig, Seat};
 pub use scenario::{Outcome, Scenario};

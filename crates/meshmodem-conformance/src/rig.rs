@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use meshmodem_core::state::MemoryStore;
-use meshmodem_core::{Config, MeshModem, Result, Role, async_trait};
+use meshmodem_core::{Config, Error, MeshModem, Result, Role, async_trait};
 
 /// One of a rig's modems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -16,6 +16,8 @@ pub enum Seat {
     Device,
     /// A third modem, which starts another network within the device's reach.
     Neighbour,
+    /// A fourth modem, which joins the coordinator's network beside the device.
+    SecondDevice,
 }
 
 impl Seat {
@@ -28,7 +30,7 @@ impl Seat {
     pub fn role(self) -> Role {
         match self {
             Self::Coordinator | Self::Neighbour => Role::Coordinator,
-            Self::Device => Role::Device,
+            Self::Device | Self::SecondDevice => Role::Device,
         }
     }
 }
@@ -39,14 +41,20 @@ impl fmt::Display for Seat {
             Self::Coordinator => "coordinator",
             Self::Device => "device",
             Self::Neighbour => "neighbour",
+            Self::SecondDevice => "second device",
         })
     }
 }
 
 /// Modems that hear each other, and the way to open them. Implement it with [`async_trait`].
+///
+/// The methods that cause faults are optional: a scenario that needs one is skipped if it fails with
+/// [`ErrorKind::Unsupported`](meshmodem_core::ErrorKind::Unsupported), as their defaults do. To find
+/// that out, a scenario may ask for the state that the modem or link is in already.
 #[async_trait]
 pub trait Rig: Send + Sync {
-    /// How many modems it has. Only a rig of three or more is asked for [`Seat::Neighbour`].
+    /// How many modems it has. Only a rig of three or more is asked for [`Seat::Neighbour`],
+    /// and only one of four or more for [`Seat::SecondDevice`].
     fn modems(&self) -> usize {
         2
     }
@@ -58,11 +66,32 @@ pub trait Rig: Send + Sync {
 
     /// Opens the modem with the adjusted configuration, and with `store` for its state.
     ///
-    /// The store is empty, unless the scenario has closed this modem and opens it again.
+    /// The store is empty, unless the scenario has closed this modem and opens it again. Keep
+    /// no clone of the modem, since one scenario checks that dropping it releases the port.
     async fn open(
         &self,
         seat: Seat,
         config: &Config,
         store: MemoryStore,
     ) -> Result<Arc<dyn MeshModem>>;
+
+    /// Restarts the modem without its driver's knowledge, as its reset pin does.
+    async fn reset_modem(&self, _seat: Seat) -> Result<()> {
+        Err(Error::unsupported("be reset by the rig"))
+    }
+
+    /// Pulls out the modem's serial adapter, or puts it back. The modem itself runs on.
+    async fn set_plugged(&self, _seat: Seat, _plugged: bool) -> Result<()> {
+        Err(Error::unsupported("be unplugged by the rig"))
+    }
+
+    /// Cuts the modem's power, or restores it. Its port stays open meanwhile, and is silent.
+    async fn set_powered(&self, _seat: Seat, _powered: bool) -> Result<()> {
+        Err(Error::unsupported("be switched off by the rig"))
+    }
+
+    /// Cuts the link between two modems, so that neither hears the other, or restores it.
+    async fn set_linked(&self, _seats: [Seat; 2], _linked: bool) -> Result<()> {
+        Err(Error::unsupported("have its links cut by the rig"))
+    }
 }

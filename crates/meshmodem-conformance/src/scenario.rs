@@ -23,7 +23,7 @@ pub enum Outcome {
     /// They did not. The text says what was expected and what was seen.
     Failed(String),
     /// The modems rightly refuse what they do not claim, are too few, or list no attribute that
-    /// is safe to write. The text says which.
+    /// is safe to write, or the rig cannot cause the fault that is needed. The text says which.
     Skipped(String),
 }
 
@@ -56,13 +56,14 @@ impl Scenario {
         self.summary
     }
 
-    /// Runs it, then resets and closes the modems, also if a driver has hung or panicked.
+    /// Runs it, then ends its faults and resets and closes the modems, also if a driver has hung
+    /// or panicked.
     ///
     /// Run one scenario at a time on a rig. If this future is dropped, so are the modems, as they are.
     pub async fn run(&self, rig: &dyn Rig) -> Outcome {
         let fixture = Fixture::new(rig);
         let result = catch_hang_or_panic("the scenario", (self.steps)(&fixture)).await;
-        let mut cleanup = Ok(());
+        let mut cleanup = catch_hang_or_panic("ending the faults", fixture.faults.end_all()).await;
         for endpoint in fixture.take_open().await {
             let reset = catch_hang_or_panic("the last reset", endpoint.reset()).await;
             cleanup = cleanup.and(reset);

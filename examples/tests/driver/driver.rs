@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use meshmodem::config::Admit;
-use meshmodem::driver::{Catalogue, Context, Turn};
+use meshmodem::driver::{Catalogue, Context, Peers, Turn};
 use meshmodem::link::{Driver, Port};
 use meshmodem::wire::ByteOrder;
-use meshmodem::{Config, Error, MeshModem, Result, async_trait};
+use meshmodem::{Config, Error, Eui64, MeshModem, Result, async_trait};
 
 use crate::medium::Medium;
 use crate::modem::{Modem, check_peer};
@@ -32,6 +32,11 @@ impl Driver for Acme {
     async fn open(&self, _: Port, context: Context) -> Result<Arc<dyn MeshModem>> {
         let eui64 = context.eui64().await?;
         self.0.lock().plug_in(eui64, context.clone());
+        let evictions = tokio::spawn(evict_when_owed(
+            self.0.clone(),
+            eui64,
+            context.peers.clone(),
+        ));
         let modem = Arc::new(Modem {
             eui64,
             medium: self.0.clone(),
@@ -39,8 +44,17 @@ impl Driver for Acme {
             retries: DEFAULT_RETRIES.into(),
             catalogue: Catalogue::new(ROWS.iter().copied(), ByteOrder::Big),
             turn: Turn::default(),
+            evictions,
         });
         modem.context.hub.attach(&modem, &modem.info());
         Ok(modem)
+    }
+}
+
+/// Some evictions follow from no call, such as that of a device which is not admitted again in time.
+async fn evict_when_owed(medium: Medium, me: Eui64, peers: Peers) {
+    loop {
+        peers.wait_for_eviction().await;
+        medium.lock().evict(me, &peers);
     }
 }

@@ -17,12 +17,12 @@ use crate::driver::Acme;
 use crate::medium::Medium;
 
 #[derive(Default)]
-struct Trio(Medium);
+struct Imaginary(Medium);
 
 #[async_trait]
-impl Rig for Trio {
+impl Rig for Imaginary {
     fn modems(&self) -> usize {
-        3
+        4
     }
 
     fn config(&self, seat: Seat) -> Result<Config> {
@@ -46,11 +46,13 @@ impl Rig for Trio {
 
 #[tokio::test(start_paused = true)]
 async fn it_conforms() {
-    let rig = Trio::default();
+    let rig = Imaginary::default();
     let mut skipped = Vec::new();
     for scenario in scenarios() {
         match scenario.run(&rig).await {
             Outcome::Passed => {}
+            // This rig causes no faults.
+            Outcome::Skipped(why) if why.starts_with("it needs a rig") => {}
             Outcome::Skipped(_) => skipped.push(scenario.name()),
             outcome => panic!("{} {outcome}", scenario.name()),
         }
@@ -63,6 +65,9 @@ async fn it_conforms() {
         "multicast-groups",
         "key-per-peer",
         "admit-any",
+        "changed-peer-key",
+        "rekey-without-devices",
+        "keepalive-to-raw-socket",
     ];
     assert_eq!(skipped, unclaimed);
 }

@@ -4,11 +4,18 @@ use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
 use std::sync::Arc;
 
-use meshmodem::driver::Context;
-use meshmodem::{Departure, Error, ErrorKind, Eui64, Event, Membership, PanId, PeerInfo, Result};
+use meshmodem::driver::{Context, DropReason, Peers};
+use meshmodem::{
+    Datagram, Departure, Error, ErrorKind, Eui64, LinkQuality, Membership, PanId, Result, Role,
+};
 use parking_lot::Mutex;
 
 pub type Medium = Arc<Mutex<Stations>>;
+
+/// The quality of every link.
+pub fn link() -> LinkQuality {
+    LinkQuality::from_percent(100)
+}
 
 /// A station outlives its driver, as a modem outlives the process that opened it.
 #[derive(Debug)]
@@ -17,14 +24,34 @@ pub struct Station {
     pub network: Option<Membership>,
 }
 
+impl Station {
+    /// Hands a datagram to the host. A coordinator takes only those of its members.
+    pub fn receive(&self, sender: Eui64, mut datagram: Datagram) {
+        let Context {
+            config, hub, peers, ..
+        } = &self.host;
+        if config.role == Role::Coordinator {
+            if !peers.accepts(sender, link()) {
+                return hub
+                    .tally()
+                    .drop_packet(DropReason::Unadmitted, Some(*datagram.from.ip()));
+            }
+            datagram.eui64 = Some(sender);
+        }
+        hub.deliver(datagram);
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Stations(BTreeMap<Eui64, Station>);
 
 impl Stations {
-    /// Restarts the station, since its new host may not admit the peers that the old one did.
+    /// Gives the station a new host. A coordinator's network runs on, and a device must join again.
     pub fn plug_in(&mut self, me: Eui64, host: Context) {
-        self.remove(me, Departure::Lost);
-        let network = None;
+        if host.config.role != Role::Coordinator {
+            self.remove(me, Departure::Lost);
+        }
+        let network = self.0.get(&me).and_then(|it| it.network);
         self.0.insert(me, Station { host, network });
     }
 
@@ -47,8 +74,12 @@ impl Stations {
         Ok(station)
     }
 
+    /// Starts a network, or takes up the one with this id that an earlier host left running.
     pub fn start(&mut self, me: Eui64, pan_id: PanId) -> Membership {
         let network = Membership::new(pan_id, me.link_local(), me.link_local());
+        if self.0[&me].network != Some(network) {
+            self.remove(me, Departure::Voluntary);
+        }
         self.0.entry(me).and_modify(|it| it.network = Some(network));
         network
     }
@@ -56,17 +87,26 @@ impl Stations {
     pub fn join(&mut self, me: Eui64, pan_id: PanId) -> Result<Membership> {
         let found = self.networks().find(|it| it.pan_id == pan_id);
         let mut network = found.ok_or(Error::new(ErrorKind::NoNetwork, "no such network"))?;
-        let coordinator = &self.0[&Eui64::from_ipv6(network.coordinator)].host;
+        let peers = &self.0[&Eui64::from_ipv6(network.coordinator)].host.peers;
         let key = &self.0[&me].host.config.credentials.psk;
-        if !coordinator.admission.allows(me) || coordinator.config.credentials.psk != *key {
+        if peers.grant(me).is_none_or(|expected| expected.psk != *key) {
             let why = "the device is not admitted, or its key is wrong";
             return Err(Error::new(ErrorKind::AuthenticationFailed, why));
         }
         network.address = me.link_local();
-        let peer = PeerInfo::new(me, network.address);
-        coordinator.hub.emit(Event::PeerJoined(peer));
+        peers.joined(me, network.address, Some(link()));
         self.0.entry(me).and_modify(|it| it.network = Some(network));
         Ok(network)
+    }
+
+    /// Carries out the evictions that the coordinator `me` owes.
+    pub fn evict(&mut self, me: Eui64, peers: &Peers) {
+        while let Some(eviction) = peers.take_eviction(None) {
+            if self.route(me, eviction.address).is_ok() {
+                self.remove(eviction.eui64, Departure::Kicked);
+            }
+            peers.evicted(eviction, Ok(()));
+        }
     }
 
     /// Takes a station out of its network, which ends if the station was its coordinator.
@@ -82,7 +122,7 @@ impl Stations {
                 self.remove(device, Departure::Lost);
             }
         } else if coordinator.network.is_some() {
-            coordinator.host.hub.emit(Event::PeerLeft(who, why));
+            coordinator.host.peers.left(who, why);
         }
     }
 }

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use meshmodem::driver::{Catalogue, Context, Turn, unused_pan_id};
 use meshmodem::*;
+use tokio::task::JoinHandle;
 
-use crate::medium::Medium;
+use crate::medium::{Medium, link};
 use crate::parts::DEFAULT_RETRIES;
 
 #[derive(Debug)]
@@ -17,9 +18,16 @@ pub struct Modem {
     pub retries: parking_lot::Mutex<u8>,
     pub catalogue: Catalogue,
     pub turn: Turn,
+    pub evictions: JoinHandle<()>,
 }
 
-/// It does not claim `KEY_PER_PEER`, so it must not pass over a peer's own key.
+impl Drop for Modem {
+    fn drop(&mut self) {
+        self.evictions.abort();
+    }
+}
+
+/// It does not claim `KEY_PER_PEER`, so it must refuse a peer's own key and not ignore it.
 pub fn check_peer(peer: &Peer) -> Result<()> {
     match peer.psk {
         Some(_) => Err(Error::unsupported("hold a key for each peer")),
@@ -46,7 +54,7 @@ impl MeshModem for Modem {
     }
 
     async fn discover(&self, _: Scan) -> Result<Vec<Network>> {
-        let heard = |it: Membership| Network::new(it.pan_id, LinkQuality::from_percent(100));
+        let heard = |it: Membership| Network::new(it.pan_id, link());
         Ok(self.medium.lock().networks().map(heard).collect())
     }
 
@@ -59,7 +67,9 @@ impl MeshModem for Modem {
     }
 
     async fn start_network(&self, start: Start) -> Result<Membership> {
-        let (hub, saved) = (&self.context.hub, &self.context.saved);
+        let Context {
+            hub, peers, saved, ..
+        } = &self.context;
         self.context.require_coordinator("start a network")?;
         let _turn = self.turn.take().await;
         let asked = start.pan_id.or(self.context.config.pan_id);
@@ -71,9 +81,19 @@ impl MeshModem for Modem {
         {
             return Ok(running);
         }
-        self.medium.lock().remove(self.eui64, Departure::Voluntary);
-        let attempt = async { Ok(self.medium.lock().start(self.eui64, pan_id)) };
-        hub.joining(attempt).await
+        hub.left(Departure::Voluntary);
+        let attempt = async {
+            let mut stations = self.medium.lock();
+            let network = stations.start(self.eui64, pan_id);
+            let present = stations
+                .neighbours(self.eui64)
+                .map(|(it, _)| (it, it.link_local()));
+            peers.roll_call(&present.collect::<Vec<_>>());
+            Ok(network)
+        };
+        hub.joining(attempt)
+            .await
+            .inspect(|_| peers.network_started())
     }
 
     async fn leave(&self) -> Result<()> {
@@ -107,24 +127,19 @@ impl MeshModem for Modem {
     async fn admit(&self, peer: Peer) -> Result<()> {
         self.context.require_coordinator("admit a device")?;
         check_peer(&peer)?;
-        self.context.admission.admit(peer).await
+        self.context.peers.admit(peer).await
     }
 
     async fn kick(&self, peer: Eui64) -> Result<()> {
         self.context.require_coordinator("kick a device")?;
-        self.context.admission.ban(peer).await?;
-        let mut stations = self.medium.lock();
-        if stations.route(self.eui64, peer.link_local()).is_ok() {
-            stations.remove(peer, Departure::Kicked);
-        }
-        Ok(())
+        let stored = self.context.peers.kick(peer).await;
+        self.medium.lock().evict(self.eui64, &self.context.peers);
+        stored
     }
 
     async fn peers(&self) -> Result<Vec<PeerInfo>> {
         self.context.require_coordinator("list its peers")?;
-        let stations = self.medium.lock();
-        let info = |(it, _)| PeerInfo::new(it, Eui64::link_local(it));
-        Ok(stations.neighbours(self.eui64).map(info).collect())
+        Ok(self.context.peers.list())
     }
 
     async fn reset(&self) -> Result<()> {
@@ -134,6 +149,7 @@ impl MeshModem for Modem {
     }
 
     async fn close(&self) -> Result<()> {
-        self.context.close_driver(&self.turn, async {}).await
+        let release = async { self.evictions.abort() };
+        self.context.close_driver(&self.turn, release).await
     }
 }

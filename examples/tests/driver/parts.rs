@@ -24,11 +24,11 @@ impl Carrier for Modem {
         let stations = self.medium.lock();
         if to.ip().is_multicast() {
             for (_, station) in stations.neighbours(self.eui64) {
-                station.host.hub.deliver(datagram.clone());
+                station.receive(self.eui64, datagram.clone());
             }
         } else {
             let station = stations.route(self.eui64, *to.ip())?;
-            station.host.hub.deliver(datagram);
+            station.receive(self.eui64, datagram);
         }
         Ok(Delivery::Confirmed)
     }

@@ -4,5 +4,6 @@
 mod bench;
 mod defective;
 mod defects;
+mod exclusive;
 mod rig;
 mod suite;

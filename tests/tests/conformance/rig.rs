@@ -1,22 +1,35 @@
 //! Emulated modems as a rig.
 
+use std::future::ready;
 use std::sync::Arc;
 
+use meshmodem::link::Port;
 use meshmodem::sim::{Fault, FaultRate};
 use meshmodem::state::MemoryStore;
-use meshmodem::{Config, MeshModem, Result, async_trait};
+use meshmodem::{Config, ErrorKind, Lqi, MeshModem, Opener, Result, async_trait};
 use meshmodem_conformance::{Rig, Scenario, Seat, scenarios};
 use meshmodem_tests::{Bench, Station};
 
-const SEATS: [Seat; 3] = [Seat::Coordinator, Seat::Device, Seat::Neighbour];
+use crate::exclusive::Lock;
+
+const SEATS: [Seat; 4] = [
+    Seat::Coordinator,
+    Seat::Device,
+    Seat::Neighbour,
+    Seat::SecondDevice,
+];
+/// The quality that the simulator's links start with.
+const CLEAR: Lqi = Lqi(200);
 
 pub struct Emulated {
-    _bench: Bench,
+    bench: Bench,
     stations: Vec<Station>,
+    port_locks: [Lock; SEATS.len()],
+    store_locks: [Lock; SEATS.len()],
 }
 
 impl Emulated {
-    /// The models of the coordinator, the device and perhaps the neighbour.
+    /// The models of the coordinator, the device and perhaps the neighbour and the second device.
     pub fn new(models: &[&str], fault: Option<Fault>) -> Self {
         let bench = Bench::start();
         let add = |(model, seat): (&&str, Seat)| {
@@ -30,7 +43,9 @@ impl Emulated {
         };
         Self {
             stations: models.iter().zip(SEATS).map(add).collect(),
-            _bench: bench,
+            bench,
+            port_locks: Default::default(),
+            store_locks: Default::default(),
         }
     }
 
@@ -55,7 +70,43 @@ impl Rig for Emulated {
         config: &Config,
         store: MemoryStore,
     ) -> Result<Arc<dyn MeshModem>> {
-        self.station(seat).opener().store(store).open(config).await
+        let (modem, lock) = (
+            self.station(seat).sim.clone(),
+            self.port_locks[seat.index()].clone(),
+        );
+        let port = move || {
+            let stream = lock.open(ErrorKind::LinkDown, || modem.connect());
+            ready(stream.map(|stream| Port::new("the emulated modem", stream)))
+        };
+        let store = self.store_locks[seat.index()].open(ErrorKind::Storage, || Ok(store))?;
+        Opener::new().port(port).store(store).open(config).await
+    }
+
+    async fn reset_modem(&self, seat: Seat) -> Result<()> {
+        self.station(seat).sim.reset();
+        Ok(())
+    }
+
+    async fn set_plugged(&self, seat: Seat, plugged: bool) -> Result<()> {
+        match plugged {
+            true => self.station(seat).sim.plug(),
+            false => self.station(seat).sim.unplug(),
+        }
+        Ok(())
+    }
+
+    async fn set_powered(&self, seat: Seat, powered: bool) -> Result<()> {
+        match powered {
+            true => self.station(seat).sim.power_on(),
+            false => self.station(seat).sim.power_off(),
+        }
+        Ok(())
+    }
+
+    async fn set_linked(&self, seats: [Seat; 2], linked: bool) -> Result<()> {
+        let [a, b] = seats.map(|seat| &self.station(seat).sim);
+        self.bench.simulator.set_link(a, b, linked.then_some(CLEAR));
+        Ok(())
     }
 }
 

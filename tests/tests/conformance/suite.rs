@@ -9,7 +9,7 @@ use meshmodem_tests::{each_model, model};
 
 use crate::rig::{Emulated, scenario};
 
-/// The scenarios that are skipped where both ends are of this model.
+/// The scenarios of the capabilities that this model lacks.
 fn lacks(name: &str) -> &'static [&'static str] {
     match model(name).vendor() {
         "cpx3" => &["energy-scan"],
@@ -26,11 +26,16 @@ fn lacks(name: &str) -> &'static [&'static str] {
 }
 
 fn is_skipped(scenario: &str, models: &[&str]) -> bool {
-    let lacking = |seat: usize| lacks(models[seat]).contains(&scenario);
+    let lacking = |seat: usize, name: &str| lacks(models[seat]).contains(&name);
     match scenario {
-        "two-pans" => models.len() < 3,
-        "admit-any" | "key-per-peer" | "rekey" => lacking(0),
-        _ => lacking(0) && lacking(1),
+        "two-pans" | "rejoin-own-network" | "rejoin-past-refusal" => models.len() < 3,
+        "two-senders" => models.len() < 4,
+        "old-group-key" | "interrupted-rekey" => models.len() < 4 || lacking(0, "rekey"),
+        "rekey" | "rekey-without-devices" | "silence-during-rekey" => lacking(0, "rekey"),
+        "key-per-peer" | "changed-peer-key" => lacking(0, "key-per-peer"),
+        "keepalive-to-raw-socket" => lacking(0, "raw-ipv6"),
+        "admit-any" => lacking(0, scenario),
+        _ => lacking(0, scenario) && lacking(1, scenario),
     }
 }
 
@@ -54,7 +59,7 @@ async fn judge(models: &[&str], run: impl AsyncFn(Scenario) -> Outcome) {
 
 /// Each scenario gets new modems, so that it fails the same way when it is run alone.
 async fn conform(coordinator: &str, device: &str, fault: Option<Fault>) {
-    let models = [coordinator, device, coordinator];
+    let models = [coordinator, device, coordinator, device];
     let run = async |scenario: Scenario| scenario.run(&Emulated::new(&models, fault)).await;
     judge(&models, run).await;
 }

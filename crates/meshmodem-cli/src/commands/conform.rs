@@ -68,13 +68,9 @@ impl Rig for Bench<'_> {
             .lock()
             .get(&seat)
             .map(|(capture, _)| capture.clone());
-        let modem = capture
-            .into_iter()
-            .fold(opener, Opener::capture)
-            .open(config)
-            .await?;
-        self.app.close_at_end(&modem);
-        Ok(modem)
+        // The scenario holds the only handle, so an interrupted run releases the port too.
+        let opener = capture.into_iter().fold(opener, Opener::capture);
+        opener.open(config).await
     }
 }
 

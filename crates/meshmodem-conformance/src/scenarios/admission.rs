@@ -2,34 +2,15 @@
 //! a device that is not admitted may reach the application.
 
 use meshmodem_core::config::Admit;
-use meshmodem_core::driver::random;
 use meshmodem_core::{
-    ALL_NODES, Capabilities, Config, Departure, ErrorKind, Event, Key, Password, Peer, Rejection,
-    State,
+    ALL_NODES, Capabilities, Config, Departure, ErrorKind, Event, Peer, Rejection, State,
 };
 
 use crate::Seat;
 use crate::check::{Assertions, StepResult};
 use crate::endpoint::require;
-use crate::fixture::{Fixture, Pair, listing, unchanged};
-
-/// A key and a password that the network does not have.
-struct Secrets(Key, Password);
-
-impl Secrets {
-    async fn new() -> StepResult<Self> {
-        let make = async {
-            let password = format!("{:016X}", u64::from_be_bytes(random()?));
-            Ok(Self(Key::new(random()?), password.parse()?))
-        };
-        Seat::Device.succeeds("making a key", make).await
-    }
-
-    fn apply(&self, config: &mut Config) {
-        config.credentials.psk = Some(self.0.clone());
-        config.credentials.password = Some(self.1.clone());
-    }
-}
+use crate::fixture::{Fixture, Pair, listing, listing_nobody, unchanged};
+use crate::secrets::Secrets;
 
 /// The device tries to join with a key that is not the one expected of it.
 async fn fails_to_authenticate(pair: &Pair) -> StepResult {
@@ -71,11 +52,8 @@ async fn stays_out(pair: &Pair) -> StepResult {
         .await?
         .is_some()
     {
-        // These race with the device's removal, so they may fail in any way.
         for to in [at_coordinator.address()?, at_coordinator.at(ALL_NODES)] {
-            _ = device
-                .completes("send", at_device.socket.send_to(b"intruder", to))
-                .await?;
+            at_device.try_send(b"intruder", to).await?;
         }
         device.sees(Event::Left(Departure::Kicked)).await?;
     }
@@ -100,7 +78,7 @@ async fn waits_for_admission(pair: &Pair) -> StepResult {
     gets_in(pair).await
 }
 
-async fn gets_in(pair: &Pair) -> StepResult {
+pub(super) async fn gets_in(pair: &Pair) -> StepResult {
     pair.connect().await?;
     pair.coordinator.has_peers(&[&pair.device]).await?;
     pair.exchange().await
@@ -111,22 +89,12 @@ pub(super) async fn wrong_key(fixture: &Fixture<'_>) -> StepResult {
     let mut pair = (fixture.idle_with(unchanged, |config| wrong.apply(config))).await?;
     pair.coordinator.connect().await?;
     fails_to_authenticate(&pair).await?;
-    reopen_device(fixture, &mut pair, unchanged).await?;
+    fixture.reopen(&mut pair.device, unchanged).await?;
     gets_in(&pair).await
 }
 
-async fn reopen_device(
-    fixture: &Fixture<'_>,
-    pair: &mut Pair,
-    adjust: impl FnOnce(&mut Config),
-) -> StepResult {
-    fixture.close(&pair.device).await?;
-    pair.device = fixture.open(Seat::Device, adjust).await?;
-    Ok(())
-}
-
 pub(super) async fn unlisted_device(fixture: &Fixture<'_>) -> StepResult {
-    let pair = (fixture.idle_with(|config| config.peers.clear(), unchanged)).await?;
+    let pair = (fixture.idle_with(listing_nobody, unchanged)).await?;
     pair.coordinator.connect().await?;
     waits_for_admission(&pair).await
 }
@@ -142,19 +110,17 @@ pub(super) async fn kick(fixture: &Fixture<'_>) -> StepResult {
 pub(super) async fn kick_is_stored(fixture: &Fixture<'_>) -> StepResult {
     let mut pair = fixture.joined().await?;
     pair.coordinator.kick(&pair.device).await?;
-    fixture.close(&pair.coordinator).await?;
-    pair.coordinator = fixture
-        .open(Seat::Coordinator, listing(&pair.device))
+    fixture
+        .reopen(&mut pair.coordinator, listing(&pair.device))
         .await?;
     pair.coordinator.connect().await?;
     waits_for_admission(&pair).await
 }
 
 pub(super) async fn key_per_peer(fixture: &Fixture<'_>) -> StepResult {
-    let mut pair = (fixture.idle_with(|config| config.peers.clear(), unchanged)).await?;
+    let mut pair = (fixture.idle_with(listing_nobody, unchanged)).await?;
     let (coordinator, own) = (pair.coordinator.clone(), Secrets::new().await?);
-    let mut peer = Peer::new(pair.device.eui64());
-    (peer.psk, peer.password) = (Some(own.0.clone()), Some(own.1.clone()));
+    let peer = own.peer(pair.device.eui64());
     coordinator.connect().await?;
     let capability = Capabilities::KEY_PER_PEER;
     let offered = coordinator.offers(capability, coordinator.modem.admit(peer.clone()));
@@ -177,7 +143,9 @@ pub(super) async fn key_per_peer(fixture: &Fixture<'_>) -> StepResult {
 
     coordinator.admit(peer).await?;
     fails_to_authenticate(&pair).await?;
-    reopen_device(fixture, &mut pair, |config| own.apply(config)).await?;
+    fixture
+        .reopen(&mut pair.device, |config| own.apply(config))
+        .await?;
     gets_in(&pair).await
 }
 
@@ -200,7 +168,7 @@ pub(super) async fn admit_any(fixture: &Fixture<'_>) -> StepResult {
         .succeeds("start, admitting any", start())
         .await?;
     fails_to_authenticate(&pair).await?;
-    reopen_device(fixture, &mut pair, unchanged).await?;
+    fixture.reopen(&mut pair.device, unchanged).await?;
     gets_in(&pair).await?;
     pair.coordinator.kick(&pair.device).await?;
     stays_out(&pair).await

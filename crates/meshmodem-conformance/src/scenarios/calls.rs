@@ -9,12 +9,9 @@ use meshmodem_core::{Capabilities, Delivery, Peer, Ping, Scan, Start, State};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::attributes::Samples;
-use crate::check::{Assertions, QUIET_TIME, StepResult};
+use crate::check::{Assertions, HEAD_START, QUIET_TIME, StepResult};
 use crate::endpoint::{OTHER_PORT, PORT, Socket};
 use crate::fixture::Fixture;
-
-/// After this time a scan is under way, and no scan has ended.
-const HEAD_START: Duration = Duration::from_millis(500);
 
 pub(super) async fn concurrent_callers(fixture: &Fixture<'_>) -> StepResult {
     let (at_device, at_coordinator) = fixture.joined().await?.bind().await?;

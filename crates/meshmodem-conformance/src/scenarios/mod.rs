@@ -4,8 +4,14 @@ mod admission;
 mod attributes;
 mod calls;
 mod data;
+mod eviction;
+mod group_key;
 mod network;
 mod optional;
+mod peers;
+mod recovery;
+mod restart;
+mod watchdog;
 
 use crate::Scenario;
 
@@ -57,5 +63,32 @@ pub fn scenarios() -> &'static [Scenario] {
         "multicast-groups" optional::multicast_groups: "A socket gets a group's datagrams only while it is a member",
         "key-per-peer" admission::key_per_peer: "A peer with a key of its own joins with that key and no other",
         "admit-any" admission::admit_any: "Admitting any device still requires the key, and honours kicks",
+        "absent-network" network::absent_network: "Joining a network that has stopped fails with NoNetwork",
+        "datagram-sender" peers::datagram_sender: "A datagram at a coordinator has its sender's EUI-64",
+        "two-senders" peers::two_senders: "Two devices are told apart, also when they join again in the other order",
+        "last-heard" peers::last_heard: "A peer has the time of its join or its latest packet",
+        "peers-after-reset" peers::after_reset: "After a reset, a coordinator still serves a device or reports it lost",
+        "peers-after-modem-reset" peers::after_modem_reset: "The same holds when its modem restarts by itself",
+        "changed-network-key" eviction::changed_network_key: "A new key for the network evicts a device that has the old one",
+        "changed-peer-key" eviction::changed_peer_key: "A new key for a peer evicts it, and the same key does not",
+        "delisted-device" eviction::delisted_device: "A device that is taken off the list is evicted",
+        "kick-while-unplugged" eviction::kick_while_unplugged: "A kick while the modem is away is carried out when it is back",
+        "old-group-key" group_key::old_key: "After a kick and one rekey the old group key is useless, also after resets",
+        "interrupted-rekey" group_key::interrupted: "A rekey after an interrupted one makes a key that a kicked device lacks",
+        "rekey-without-devices" group_key::without_devices: "The group key can be changed in an empty network",
+        "admit-after-restart" restart::admit_after_restart: "A host that restarts, connects and then admits keeps its device",
+        "leave-after-opening" restart::leave_after_opening: "Leaving stops a network that an earlier process left running",
+        "open-running-network" restart::open_running_network: "Opening a coordinator leaves its network on the air",
+        "drop-after-cancel" restart::drop_after_cancel: "Dropping the handle releases the port, also after a cancelled call",
+        "overlapping-connects" recovery::overlapping_connects: "Recovery stays on when one of two overlapping joins fails",
+        "leave-during-connect" recovery::leave_during_connect: "A device that leaves while it connects ends outside, and stays there",
+        "failed-reset" recovery::failed_reset: "Recovery stays on when a reset fails while the modem is away",
+        "needless-connect" recovery::needless_connect: "A connect that changes nothing does not change what recovery starts",
+        "rejoin-own-network" recovery::own_network: "Recovery prefers the network that the device was in",
+        "rejoin-past-refusal" recovery::past_refusal: "A neighbour's refusal does not slow rejoining",
+        "silence-during-keepalive" watchdog::silence_during_keepalive: "A modem that falls silent during a keepalive is down within a minute",
+        "silence-during-rekey" watchdog::silence_during_rekey: "A modem that falls silent during a rekey is down within a minute",
+        "keepalive-alone" watchdog::keepalive_alone: "With the watchdog off, a device still notices a lost network",
+        "keepalive-to-raw-socket" watchdog::keepalive_to_raw_socket: "A raw socket on the coordinator does not make a device leave",
     }
 }

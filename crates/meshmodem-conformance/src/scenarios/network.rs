@@ -51,13 +51,11 @@ pub(super) async fn life_cycle(fixture: &Fixture<'_>) -> StepResult {
     coordinator.has_peers(&[]).await?;
     coordinator.leave().await?;
     coordinator.sees(Event::Left(Departure::Voluntary)).await?;
-    let found = device.scan().await?;
-    let is_gone = found.iter().all(|each| each.pan_id != network.pan_id);
-    device.holds("scan", "the stopped network to be gone", is_gone, &found)
+    device.does_not_find(network.pan_id).await
 }
 
 /// The device leaves, and both modems must report that.
-async fn leave_and_notify(device: &Endpoint, coordinator: &Endpoint) -> StepResult {
+pub(super) async fn leave_and_notify(device: &Endpoint, coordinator: &Endpoint) -> StepResult {
     device.leave().await?;
     device.sees(Event::Left(Departure::Voluntary)).await?;
     let left = Event::PeerLeft(device.eui64(), Departure::Voluntary);
@@ -76,6 +74,19 @@ pub(super) async fn empty_scan(fixture: &Fixture<'_>) -> StepResult {
     (device.fails_with("connect", &[ErrorKind::NoNetwork], connect)).await?;
     device.leave().await?;
     device.equal("events", Vec::new(), device.recent_events().await)
+}
+
+pub(super) async fn absent_network(fixture: &Fixture<'_>) -> StepResult {
+    let pair = fixture.idle().await?;
+    let [device, coordinator] = pair.endpoints();
+    let pan_id = coordinator.connect().await?.pan_id;
+    let network = device.pick(&device.scan().await?, pan_id)?;
+    coordinator.leave().await?;
+    let join = device.modem.join(&network);
+    device
+        .fails_with("joining a stopped network", &[ErrorKind::NoNetwork], join)
+        .await?;
+    device.has_state("after a failed join", State::Idle)
 }
 
 pub(super) async fn two_pans(fixture: &Fixture<'_>) -> StepResult {

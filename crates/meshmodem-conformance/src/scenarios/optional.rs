@@ -110,8 +110,7 @@ pub(super) async fn rekey(fixture: &Fixture<'_>) -> StepResult {
     let (at_device, at_coordinator) = pair.bind().await?;
     // The second change takes the slot of the key that the device joined with.
     for _ in 0..2 {
-        let missed = coordinator.succeeds("rekey", rekey()).await?;
-        coordinator.equal("peers that rekey missed", Vec::new(), missed)?;
+        coordinator.rekey().await?;
         at_device.exchange(&at_coordinator, b"new key").await?;
         at_coordinator
             .reaches_at(&at_device, at_device.at(ALL_NODES), b"to all")
