@@ -110,6 +110,25 @@ impl Rig for Emulated {
     }
 }
 
+/// Two modems and no means to cause faults, which is what `meshmodem conform` has.
+pub struct Plain(pub Emulated);
+
+#[async_trait]
+impl Rig for Plain {
+    fn config(&self, seat: Seat) -> Result<Config> {
+        self.0.config(seat)
+    }
+
+    async fn open(
+        &self,
+        seat: Seat,
+        config: &Config,
+        store: MemoryStore,
+    ) -> Result<Arc<dyn MeshModem>> {
+        self.0.open(seat, config, store).await
+    }
+}
+
 pub fn scenario(name: &str) -> Scenario {
     let found = scenarios().iter().find(|each| each.name() == name);
     *found.unwrap_or_else(|| panic!("there is no scenario {name:?}"))

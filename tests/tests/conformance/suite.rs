@@ -6,8 +6,9 @@ use std::time::Duration;
 use meshmodem::sim::Fault;
 use meshmodem_conformance::{Outcome, Scenario, scenarios};
 use meshmodem_tests::{each_model, model};
+use tokio::time::Instant;
 
-use crate::rig::{Emulated, scenario};
+use crate::rig::{Emulated, Plain, scenario};
 
 /// The scenarios of the capabilities that this model lacks.
 fn lacks(name: &str) -> &'static [&'static str] {
@@ -25,13 +26,34 @@ fn lacks(name: &str) -> &'static [&'static str] {
     }
 }
 
+/// The scenarios that need more than two modems, or faults.
+const BEYOND_A_PLAIN_RIG: &[&str] = &[
+    "two-pans",
+    "two-senders",
+    "peers-after-modem-reset",
+    "kick-while-unplugged",
+    "old-group-key",
+    "interrupted-rekey",
+    "overlapping-connects",
+    "failed-reset",
+    "needless-connect",
+    "rejoin-own-network",
+    "rejoin-past-refusal",
+    "silence-during-keepalive",
+    "silence-during-rekey",
+    "keepalive-alone",
+];
+
+/// Two models stand for a [`Plain`] rig.
 fn is_skipped(scenario: &str, models: &[&str]) -> bool {
     let lacking = |seat: usize, name: &str| lacks(models[seat]).contains(&name);
     match scenario {
-        "two-pans" | "rejoin-own-network" | "rejoin-past-refusal" => models.len() < 3,
-        "two-senders" => models.len() < 4,
-        "old-group-key" | "interrupted-rekey" => models.len() < 4 || lacking(0, "rekey"),
-        "rekey" | "rekey-without-devices" | "silence-during-rekey" => lacking(0, "rekey"),
+        _ if models.len() == 2 && BEYOND_A_PLAIN_RIG.contains(&scenario) => true,
+        "rekey"
+        | "rekey-without-devices"
+        | "old-group-key"
+        | "interrupted-rekey"
+        | "silence-during-rekey" => lacking(0, "rekey"),
         "key-per-peer" | "changed-peer-key" => lacking(0, "key-per-peer"),
         "keepalive-to-raw-socket" => lacking(0, "raw-ipv6"),
         "admit-any" => lacking(0, scenario),
@@ -76,14 +98,23 @@ async fn conforms_over_a_delayed_link(model: &str) {
     conform(model, model, Some(Fault::Delay(Duration::from_millis(150)))).await;
 }
 
-/// As an owner of hardware runs it: no scenario may leave anything behind that trips the next.
+/// No scenario may leave anything behind that trips the next.
+async fn conforms_on_the_same_four_modems(model: &str) {
+    let rig = Emulated::new(&[model; 4], None);
+    judge(&[model; 4], async |scenario| scenario.run(&rig).await).await;
+}
+
+/// This is how an owner of hardware runs the suite, so it also measures how long that takes.
 async fn conforms_on_the_same_two_modems(model: &str) {
-    let rig = Emulated::new(&[model; 2], None);
+    let (rig, start) = (Plain(Emulated::new(&[model; 2], None)), Instant::now());
     judge(&[model; 2], async |scenario| scenario.run(&rig).await).await;
+    let minutes = start.elapsed().as_secs().div_ceil(60);
+    println!("{model} takes {minutes} minutes at real speed");
+    assert!(minutes <= 60);
 }
 
 each_model!(conforms);
-each_model!(vendors: conforms_byte_at_a_time, conforms_over_a_delayed_link, conforms_on_the_same_two_modems);
+each_model!(vendors: conforms_byte_at_a_time, conforms_over_a_delayed_link, conforms_on_the_same_four_modems, conforms_on_the_same_two_modems);
 
 /// With the three of `conforms`, these are the nine pairings of the G3 vendors.
 macro_rules! pairings {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use meshmodem_core::{ALL_NODES, Capabilities, Config};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::admission::gets_in;
 use super::network::leave_and_notify;
@@ -14,6 +14,9 @@ use crate::fixture::{Fixture, listing};
 
 /// By this time a rekey has reached a device in range, and has not given up on one out of range.
 const MID_REKEY: Duration = Duration::from_secs(3);
+/// By this time a modem has ended the step of a rekey that its earlier host had asked for. A G3 modem
+/// also routes again to a neighbour that it has blacklisted, for ten minutes, for not answering.
+const SETTLING_TIME: Duration = Duration::from_secs(11 * 60);
 
 /// A coordinator with two devices, of which one is to be kicked.
 struct Trio {
@@ -86,12 +89,14 @@ pub(super) async fn old_key(fixture: &Fixture<'_>) -> StepResult {
         member,
         kicked,
     } = &trio;
-    // This shows that the device's multicast does arrive for as long as its key is good.
-    let (sender, receiver) = (kicked.bind(PORT).await?, member.bind(PORT).await?);
-    sender
-        .reaches_at(&receiver, receiver.at(ALL_NODES), b"member")
-        .await?;
-    drop((sender, receiver));
+    // Multicast passes to and from the device for as long as its key is good.
+    let (at_coordinator, at_kicked) = (coordinator.bind(PORT).await?, kicked.bind(PORT).await?);
+    for (sender, receiver) in [(&at_coordinator, &at_kicked), (&at_kicked, &at_coordinator)] {
+        sender
+            .reaches_at(receiver, receiver.at(ALL_NODES), b"member")
+            .await?;
+    }
+    drop((at_coordinator, at_kicked));
 
     trio.kick_unheard_and_rekey(fixture).await?;
     trio.is_shut_out(fixture, "after rekey").await?;
@@ -115,6 +120,7 @@ pub(super) async fn interrupted(fixture: &Fixture<'_>) -> StepResult {
     fixture.reopen(&mut trio.coordinator, list_both).await?;
     fixture.faults.end_all().await?;
     trio.coordinator.connect().await?;
+    sleep(SETTLING_TIME).await;
 
     trio.kick_unheard_and_rekey(fixture).await?;
     trio.is_shut_out(fixture, "after the second rekey").await
