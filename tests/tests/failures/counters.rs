@@ -1,8 +1,8 @@
 //! Frame counters, which must never fall. Only a CPX3 and a Microchip modem expose theirs.
 
+use meshmodem::ErrorKind;
 use meshmodem::attributes::MAC_FRAME_COUNTER;
 use meshmodem::state::{MemoryStore, Store};
-use meshmodem::ErrorKind;
 use meshmodem_tests::{Bench, Disk, Node, Pair, Writes, each_model, soon};
 use tokio::time::sleep;
 
@@ -101,7 +101,14 @@ async fn on_a_disk(model: &str) -> (Bench, Pair, Disk) {
     let (bench, coordinator, device) = stations(model);
     let (device, disk) = Disk::open(device).await;
     let coordinator = connected(&coordinator).await;
-    (bench, Pair { coordinator, device }, disk)
+    (
+        bench,
+        Pair {
+            coordinator,
+            device,
+        },
+        disk,
+    )
 }
 
 /// Failure 8.

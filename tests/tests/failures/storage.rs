@@ -27,7 +27,14 @@ async fn on_a_disk(model: &str) -> (Bench, Pair, Disk) {
     soon(coordinator.connect()).await.unwrap();
     let device = connected(&device).await;
     sleep(MINUTE).await;
-    (bench, Pair { coordinator, device }, disk)
+    (
+        bench,
+        Pair {
+            coordinator,
+            device,
+        },
+        disk,
+    )
 }
 
 async fn stored(station: &Station) -> Value {
@@ -63,7 +70,13 @@ async fn a_full_disk_does_not_stop_a_recovery_that_has_nothing_new_to_store(mode
     wait_for(&mut events, |event| *event == Event::Joined(network)).await;
     sockets.await_service(&pair).await;
 
+    // A frame counter that has been reset goes on from its bound, so a new bound must be stored.
     sim.reset();
+    if !stored(&pair.coordinator.station).await["frame_counter"].is_null() {
+        let is_full = |event: &Event| matches!(event, Event::RejoinFailed(why) if why.kind() == ErrorKind::Storage);
+        wait_for(&mut events, is_full).await;
+        disk.set(Writes::Succeed);
+    }
     wait_for(&mut events, |event| *event == Event::Joined(network)).await;
     sockets.await_service(&pair).await;
 }
@@ -96,7 +109,11 @@ async fn the_devices_in_a_state_of_format_1_stay_joined(model: &str) {
     let keys = state.as_object_mut().unwrap();
     keys.retain(|key, _| key != "members" && key != "broadcast_sequence");
     keys["version"] = 1.into();
-    station.store.save(state.to_string().as_bytes()).await.unwrap();
+    station
+        .store
+        .save(state.to_string().as_bytes())
+        .await
+        .unwrap();
 
     pair.coordinator = connected(&station).await;
     let mut near = pair.coordinator.events();
@@ -109,11 +126,20 @@ async fn the_devices_in_a_state_of_format_1_stay_joined(model: &str) {
 }
 
 async fn an_address_that_nobody_holds_is_used_again(model: &str) {
-    let (bench, Pair { coordinator, device }) = unattended(model).await;
+    let (
+        bench,
+        Pair {
+            coordinator,
+            device,
+        },
+    ) = unattended(model).await;
     let (first_address, mut far) = (device.membership().address, device.events());
     let admit_another = async || {
         let station = bench.add(model, Role::Device);
-        coordinator.admit(Peer::new(station.sim.eui64())).await.unwrap();
+        coordinator
+            .admit(Peer::new(station.sim.eui64()))
+            .await
+            .unwrap();
         let node = connected(&station).await;
         node.reaches(&coordinator).await;
         node

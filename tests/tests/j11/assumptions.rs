@@ -164,6 +164,7 @@ async fn an_expired_group_key_costs_no_datagram_if_it_is_distributed_and_else_on
         let bench = Bench::start();
         let (mut coordinator, mut device) = contrary(&bench, "expired-key-distributed");
         (coordinator.config.watchdog, device.config.watchdog) = (5 * HOUR, 5 * HOUR);
+        device.config.keepalive = 5 * HOUR;
         let pair = after_key_expiry(&coordinator, &device).await;
         let mut events = [pair.coordinator.events(), pair.device.events()];
         match device_sends_first {

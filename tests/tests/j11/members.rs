@@ -174,4 +174,3 @@ async fn a_datagram_names_its_sender_and_counts_as_hearing_it() {
     assert_eq!(datagram.eui64, Some(pair.device.info().eui64));
     assert_ne!(last_heard().await.unwrap(), on_joining);
 }
-

@@ -11,7 +11,7 @@ use meshmodem::usi::wire::{
 use meshmodem::{ErrorKind, Key, Result, Role, ShortAddress};
 use meshmodem_tests::{Bench, PAN_ID, PATIENCE, Pair, model};
 
-use crate::{JOIN, USI, client, kind, started};
+use crate::{JOIN, USI, addresses, client, kind, started};
 
 /// Has a bare coordinator start a network and grant the one request that `join` causes.
 async fn granting<T>(coordinator: &Client, join: impl Future<Output = Result<T>>) -> Result<T> {
@@ -80,7 +80,7 @@ async fn rekeying_names_the_absent_reports_no_join_and_outlasts_a_restart() {
 
     let (mut events, peers) = (
         pair.coordinator.events(),
-        pair.coordinator.peers().await.unwrap(),
+        addresses(&pair.coordinator).await,
     );
     for _ in 0..3 {
         assert_eq!(pair.coordinator.rekey().await, Ok(vec![absent.sim.eui64()]));
@@ -89,7 +89,7 @@ async fn rekeying_names_the_absent_reports_no_join_and_outlasts_a_restart() {
         pair.exchange().await;
     }
     assert_eq!(events.recv().now_or_never(), None);
-    assert_eq!(pair.coordinator.peers().await, Ok(peers));
+    assert_eq!(addresses(&pair.coordinator).await, peers);
 
     pair.coordinator.close().await.unwrap();
     pair.coordinator = coordinator.open().await;

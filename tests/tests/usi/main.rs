@@ -47,3 +47,14 @@ async fn started(modem: &sim::Modem, coordinator: bool) -> Client {
 fn kind<T: std::fmt::Debug>(outcome: Result<T>) -> ErrorKind {
     outcome.unwrap_err().kind()
 }
+
+/// The coordinator's peers, each with its address.
+async fn addresses(
+    coordinator: &meshmodem_tests::Node,
+) -> Vec<(meshmodem::Eui64, std::net::Ipv6Addr)> {
+    let peers = coordinator.peers().await.unwrap();
+    peers
+        .iter()
+        .map(|peer| (peer.eui64, peer.address))
+        .collect()
+}

@@ -4,7 +4,7 @@ use futures_util::FutureExt;
 use meshmodem::Role;
 use meshmodem_tests::{Bench, Pair, Station};
 
-use crate::USI;
+use crate::{USI, addresses};
 
 async fn swap(old: &str, new: &str) {
     let bench = Bench::start();
@@ -27,7 +27,7 @@ async fn swap(old: &str, new: &str) {
     for pair in &pairs {
         pair.exchange().await;
     }
-    let (network, peers) = (coordinator.membership(), coordinator.peers().await.unwrap());
+    let (network, peers) = (coordinator.membership(), addresses(&coordinator).await);
     let watched = pairs
         .each_ref()
         .map(|pair| (pair.device.membership(), pair.device.events()));
@@ -51,12 +51,7 @@ async fn swap(old: &str, new: &str) {
         );
         assert_eq!(pair.device.station.sim.stats().fallen_counter_drops, 0);
     }
-    let addresses =
-        |peers: Vec<meshmodem::PeerInfo>| Vec::from_iter(peers.iter().map(|peer| (peer.eui64, peer.address)));
-    assert_eq!(
-        coordinator.peers().await.map(addresses),
-        Ok(addresses(peers))
-    );
+    assert_eq!(addresses(&coordinator).await, peers);
 }
 
 #[tokio::test(start_paused = true)]

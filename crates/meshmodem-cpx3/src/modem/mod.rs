@@ -91,7 +91,7 @@ impl Modem {
                 && client.read(MAC_PAN_ID).await? == PanId::BROADCAST
                 && client.read(MAC_SHORT_ADDRESS).await? == ShortAddress::BROADCAST;
             Ok::<_, Error>(
-                (is_idle || self.running_network().await?.is_some())
+                (is_idle || self.coordinated_pan().await?.is_some())
                     && client.read(ADP_ROUTE_TABLE_SIZE).await?
                         == settings.route_table_size(client.dialect()),
             )
@@ -148,7 +148,15 @@ impl Modem {
 
     async fn is_noted(&self, activity: Activity) -> Result<bool> {
         let note = self.client.read(ADP_LOAD_SEQ_NUM_INDICATION_INTERVAL).await;
-        Ok(self.noticing_reset(note).await? == activity as u16)
+        Ok(note? == activity as u16)
+    }
+
+    async fn coordinated_pan(&self) -> Result<Option<PanId>> {
+        if self.settings.mode != G3Mode::EAP || !self.is_noted(Activity::Coordinating).await? {
+            return Ok(None);
+        }
+        let pan_id = self.client.read(MAC_PAN_ID).await?;
+        Ok((pan_id != PanId::BROADCAST).then_some(pan_id))
     }
 
     async fn form(&self, pan_id: PanId, keys: &GroupKeys) -> Result<()> {
@@ -240,13 +248,7 @@ impl Backend for Modem {
     }
 
     async fn running_network(&self) -> Result<Option<PanId>> {
-        if self.settings.mode != G3Mode::EAP || !self.is_noted(Activity::Coordinating).await? {
-            return Ok(None);
-        }
-        let pan_id = self
-            .noticing_reset(self.client.read(MAC_PAN_ID).await)
-            .await?;
-        Ok((pan_id != PanId::BROADCAST).then_some(pan_id))
+        self.noticing_reset(self.coordinated_pan().await).await
     }
 
     async fn start(&self, pan_id: PanId, keys: &GroupKeys) -> Result<Started> {
