@@ -1,22 +1,14 @@
 //! Changing the group key shuts out a kicked device, even one that has not heard of its kick.
 
-use std::time::Duration;
-
-use meshmodem_core::{ALL_NODES, Capabilities, Config};
-use tokio::time::{sleep, timeout};
+use meshmodem_core::{ALL_NODES, Capabilities, Config, Peer, State};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::admission::gets_in;
 use super::network::leave_and_notify;
-use crate::check::{Assertions, StepResult};
+use crate::check::{Assertions, QUIET_TIME, StepResult};
 use crate::endpoint::{Endpoint, PORT};
 use crate::faults::{Fault, OUT_OF_REACH};
 use crate::fixture::{Fixture, listing};
-
-/// By this time a rekey has reached a device in range, and has not given up on one out of range.
-const MID_REKEY: Duration = Duration::from_secs(3);
-/// By this time a modem has ended the step of a rekey that its earlier host had asked for. A G3 modem
-/// also routes again to a neighbour that it has blacklisted, for ten minutes, for not answering.
-const SETTLING_TIME: Duration = Duration::from_secs(11 * 60);
 
 /// A coordinator with two devices, of which one is to be kicked.
 struct Trio {
@@ -26,12 +18,10 @@ struct Trio {
 }
 
 impl Trio {
-    async fn join(fixture: &Fixture<'_>) -> StepResult<Self> {
+    async fn open(fixture: &Fixture<'_>) -> StepResult<Self> {
         fixture.faults.needs(OUT_OF_REACH).await?;
         let (pair, second) = fixture.idle_with_second_device().await?;
         pair.coordinator.needs(Capabilities::REKEY)?;
-        pair.connect().await?;
-        second.connect_to(&pair.coordinator).await?;
         // A driver that goes through its peers in order hands a new key to the kicked device first.
         let mut devices = [pair.device, second];
         devices.sort_by_key(Endpoint::eui64);
@@ -43,22 +33,31 @@ impl Trio {
         })
     }
 
-    /// Cuts both links of one of the devices.
-    async fn isolate(&self, fixture: &Fixture<'_>, device: &Endpoint) -> StepResult {
-        let between_devices = Fault::LinkCut(self.member.seat, self.kicked.seat);
-        fixture.faults.begin(between_devices).await?;
-        let to_coordinator = Fault::LinkCut(device.seat, self.coordinator.seat);
-        fixture.faults.begin(to_coordinator).await
+    async fn connect(&self) -> StepResult {
+        self.coordinator.connect().await?;
+        self.kicked.connect_to(&self.coordinator).await?;
+        self.member.connect_to(&self.coordinator).await.map(drop)
+    }
+
+    async fn cut_off_kicked(&self, fixture: &Fixture<'_>) -> StepResult {
+        for other in [&self.coordinator, &self.member] {
+            fixture
+                .faults
+                .begin(Fault::LinkCut(self.kicked.seat, other.seat))
+                .await?;
+        }
+        Ok(())
     }
 
     /// Kicks the device while it is out of reach, and then changes the key once.
     async fn kick_unheard_and_rekey(&self, fixture: &Fixture<'_>) -> StepResult {
         let (coordinator, membership) = (&self.coordinator, self.kicked.membership()?);
-        self.isolate(fixture, &self.kicked).await?;
+        self.cut_off_kicked(fixture).await?;
         let kick = coordinator.modem.kick(self.kicked.eui64());
         coordinator.succeeds("kick", kick).await?;
         coordinator.rekey().await?;
-        self.kicked.has_stayed(membership).await
+        self.kicked
+            .has_state("after a kick out of reach", State::Joined(membership))
     }
 
     /// Brings the kicked device back in reach, where no multicast may pass to it or from it.
@@ -83,7 +82,8 @@ impl Trio {
 }
 
 pub(super) async fn old_key(fixture: &Fixture<'_>) -> StepResult {
-    let trio = Trio::join(fixture).await?;
+    let trio = Trio::open(fixture).await?;
+    trio.connect().await?;
     let Trio {
         coordinator,
         member,
@@ -102,7 +102,7 @@ pub(super) async fn old_key(fixture: &Fixture<'_>) -> StepResult {
     trio.is_shut_out(fixture, "after rekey").await?;
 
     // A coordinator that took up the old key again would relay the multicast under the new one.
-    trio.isolate(fixture, kicked).await?;
+    trio.cut_off_kicked(fixture).await?;
     member.reset().await?;
     coordinator.reset().await?;
     coordinator.connect().await?;
@@ -110,20 +110,36 @@ pub(super) async fn old_key(fixture: &Fixture<'_>) -> StepResult {
     trio.is_shut_out(fixture, "after resets").await
 }
 
+/// The host restarts at several points of a rekey, by which the devices have got more or less far.
 pub(super) async fn interrupted(fixture: &Fixture<'_>) -> StepResult {
-    let mut trio = Trio::join(fixture).await?;
-    // The rekey waits for the device that is out of reach, and the host restarts meanwhile.
-    trio.isolate(fixture, &trio.member).await?;
-    _ = timeout(MID_REKEY, trio.coordinator.modem.rekey()).await;
-    let lists = [&trio.member, &trio.kicked].map(listing);
-    let list_both = |config: &mut Config| lists.into_iter().for_each(|list| list(config));
-    fixture.reopen(&mut trio.coordinator, list_both).await?;
-    fixture.faults.end_all().await?;
-    trio.coordinator.connect().await?;
-    sleep(SETTLING_TIME).await;
+    let mut trio = Trio::open(fixture).await?;
+    for eighths in [1, 3, 5, 7] {
+        trio.connect().await?;
+        let start = Instant::now();
+        trio.coordinator.rekey().await?;
+        _ = timeout(
+            start.elapsed() * eighths / 8,
+            trio.coordinator.modem.rekey(),
+        )
+        .await;
+        let lists = [&trio.member, &trio.kicked].map(listing);
+        let list_both = |config: &mut Config| lists.into_iter().for_each(|list| list(config));
+        fixture.reopen(&mut trio.coordinator, list_both).await?;
+        trio.coordinator.connect().await?;
+        // The modem is busy until it has ended the step that its earlier host asked for.
+        sleep(QUIET_TIME).await;
 
-    trio.kick_unheard_and_rekey(fixture).await?;
-    trio.is_shut_out(fixture, "after the second rekey").await
+        trio.kick_unheard_and_rekey(fixture).await?;
+        trio.is_shut_out(fixture, &format!("after an interruption at {eighths}/8"))
+            .await?;
+        for endpoint in [&trio.kicked, &trio.member, &trio.coordinator] {
+            endpoint.reset().await?;
+        }
+        trio.coordinator
+            .admit(Peer::new(trio.kicked.eui64()))
+            .await?;
+    }
+    Ok(())
 }
 
 pub(super) async fn without_devices(fixture: &Fixture<'_>) -> StepResult {
