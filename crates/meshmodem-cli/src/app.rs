@@ -104,7 +104,7 @@ impl App {
         Ok(modem)
     }
 
-    pub fn close_at_end(&self, modem: &Arc<dyn MeshModem>) {
+    fn close_at_end(&self, modem: &Arc<dyn MeshModem>) {
         self.opened.lock().push(modem.clone());
     }
 
