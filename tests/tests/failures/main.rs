@@ -11,6 +11,7 @@ mod foreign;
 mod heap;
 mod link;
 mod mesh;
+mod model;
 mod opening;
 mod packets;
 mod posted;
