@@ -71,7 +71,14 @@ async fn a_kicked_device_that_did_not_hear_gets_nothing_through(model: &str) {
     soon(coordinator.kick(device.info().eui64)).await.unwrap();
     sleep(MINUTE).await;
     link(Some(meshmodem::Lqi(200)));
-    device.membership();
+    {
+        let (socket, inbox) = (
+            coordinator.bind(0).await.unwrap(),
+            device.bind(PORT).await.unwrap(),
+        );
+        assert!(send(&socket, b"members only", &device).await.is_err());
+        assert!(arrivals(&inbox).await.is_empty());
+    }
     assert_shut_out(&device, &coordinator).await;
 }
 

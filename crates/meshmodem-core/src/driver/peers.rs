@@ -16,7 +16,8 @@ use tokio::time::{Instant, timeout_at};
 use super::{Admission, Hub, Saved, is_outage};
 use crate::state::format::{Member, MemberStatus};
 use crate::{
-    Config, Departure, Eui64, Event, LinkQuality, Peer, PeerInfo, Rejection, Result, State,
+    Config, Departure, Error, ErrorKind, Eui64, Event, LinkQuality, Peer, PeerInfo, Rejection,
+    Result, State,
 };
 
 /// How long after the network's first start the application may take to admit again the devices
@@ -214,6 +215,16 @@ impl Peers {
         is_member
     }
 
+    /// Refuses to send to a device that has been evicted.
+    pub fn check_destination(&self, device: Eui64) -> Result<()> {
+        let is_member = self.0.running.lock().contacts.contains_key(&device);
+        if is_member || self.standing(device) != Standing::Evicted {
+            return Ok(());
+        }
+        let message = format!("{device} has been removed from the network");
+        Err(Error::new(ErrorKind::NoRoute, message))
+    }
+
     /// Takes the next eviction that is owed, or only that of `device`.
     pub fn take_eviction(&self, device: Option<Eui64>) -> Option<Eviction> {
         let evictions = &mut self.0.running.lock().evictions;
@@ -374,9 +385,8 @@ impl Peers {
             return;
         };
         // A timeout with the modem's status means that the modem tried, and the device is absent.
-        let was_tried = |error: &crate::Error| {
-            error.kind() == crate::ErrorKind::Timeout && error.status().is_some()
-        };
+        let was_tried =
+            |error: &Error| error.kind() == ErrorKind::Timeout && error.status().is_some();
         if outcome.is_err_and(|error| is_outage(&error) && !was_tried(&error)) {
             return self.review_by(running, Instant::now() + RETRY_PAUSE);
         }

@@ -24,7 +24,7 @@ use crate::address::{link_local, short_address};
 #[derive(Debug)]
 pub(super) struct Coordinator<B> {
     stack: Arc<Stack<B>>,
-    leases: Arc<Mutex<Leases>>,
+    pub(super) leases: Arc<Mutex<Leases>>,
     /// A device whose request finds one of these full asks again.
     grants: TaskQueue,
     refusals: TaskQueue,

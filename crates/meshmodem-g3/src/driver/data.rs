@@ -9,11 +9,13 @@ use meshmodem_core::{
     Datagram, Delivery, Error, ErrorKind, Eui64, LinkQuality, Ping, Pong, Result, State,
     async_trait,
 };
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::Backend;
 use super::counters::FrameCounters;
 use super::groups::Groups;
+use super::leases::Leases;
 use super::pings::{ECHO_ID, Pings};
 use super::send_queue::SendQueue;
 use super::stack::Stack;
@@ -34,17 +36,20 @@ pub(super) struct DataPath<B> {
     pub(super) groups: Groups,
     pub(super) queue: SendQueue,
     pings: Pings,
+    /// A device has none.
+    leases: Option<Arc<Mutex<Leases>>>,
     unpolled_packets: AtomicU32,
 }
 
 impl<B: Backend> DataPath<B> {
-    pub(super) fn new(stack: Arc<Stack<B>>) -> Self {
+    pub(super) fn new(stack: Arc<Stack<B>>, leases: Option<Arc<Mutex<Leases>>>) -> Self {
         Self {
             counters: FrameCounters::new(stack.clone()),
             stack,
             groups: Groups::default(),
             queue: SendQueue::default(),
             pings: Pings::default(),
+            leases,
             unpolled_packets: AtomicU32::new(0),
         }
     }
@@ -55,6 +60,7 @@ impl<B: Backend> DataPath<B> {
             .get(DESTINATION..)
             .and_then(<[u8]>::first_chunk::<16>);
         let to = to.map_or(Ipv6Addr::UNSPECIFIED, |to| (*to).into());
+        self.refuse_if_evicted(to)?;
         let weight = if to.is_multicast() {
             PACKETS_PER_MULTICAST
         } else {
@@ -80,6 +86,14 @@ impl<B: Backend> DataPath<B> {
             stack.report_reset(Box::pin(stack.check()).await)?;
         }
         stack.report_reset(outcome)
+    }
+
+    /// A device that has missed its kick would still take the packet.
+    fn refuse_if_evicted(&self, to: Ipv6Addr) -> Result<()> {
+        let holder = || self.leases.as_ref()?.lock().holder(short_address(to)?);
+        holder().map_or(Ok(()), |device| {
+            self.stack.peers().check_destination(device)
+        })
     }
 
     async fn send_packet(&self, packet: Packet<'_>) -> Result<()> {

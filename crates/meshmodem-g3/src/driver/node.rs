@@ -35,9 +35,14 @@ impl<B: Backend> Node<B> {
     pub(super) fn new(stack: Stack<B>) -> Self {
         let stack = Arc::new(stack);
         let hub = stack.hub();
+        let coordinator =
+            (stack.profile.setup.coordinator).then(|| Coordinator::new(stack.clone()));
+        let leases = coordinator
+            .as_ref()
+            .map(|coordinator| coordinator.leases.clone());
         Self {
-            data: Arc::new(DataPath::new(stack.clone())),
-            coordinator: (stack.profile.setup.coordinator).then(|| Coordinator::new(stack.clone())),
+            data: Arc::new(DataPath::new(stack.clone(), leases)),
+            coordinator,
             agents: Mutex::default(),
             echo_replies: TaskQueue::new(hub, 8, "answer a ping"),
             counter_polls: TaskQueue::new(hub, 1, "store the frame counter"),

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::net::SocketAddrV6;
 use std::sync::Arc;
 
-use meshmodem_core::driver::{Carrier, Direction, DropReason, Standing};
+use meshmodem_core::driver::{Carrier, Direction, DropReason};
 use meshmodem_core::{
     ALL_NODES, Datagram, Delivery, Error, ErrorKind, Eui64, LinkQuality, Ping, Pong, Result, State,
     async_trait,
@@ -177,12 +177,10 @@ impl DataPath {
 #[async_trait]
 impl Carrier for DataPath {
     async fn send(&self, from: SocketAddrV6, to: SocketAddrV6, payload: &[u8]) -> Result<Delivery> {
-        let device = Eui64::from_ipv6(*to.ip());
-        if self.module.setup.is_coordinator()
-            && self.module.peers().standing(device) == Standing::Evicted
-        {
-            let message = format!("{device} is being removed from the network");
-            return Err(Error::new(ErrorKind::NoRoute, message));
+        if self.module.setup.is_coordinator() {
+            self.module
+                .peers()
+                .check_destination(Eui64::from_ipv6(*to.ip()))?;
         }
         if let Some(tap) = &self.module.context.tap {
             tap.datagram(Direction::Host, from, to, payload);
