@@ -68,6 +68,11 @@ pub trait Script: Protocol {
     const WINDOW: usize;
     type Data: Request<Protocol = Self>;
 
+    /// The same for payloads of this size.
+    fn window(_size: usize) -> usize {
+        Self::WINDOW
+    }
+
     /// Sets a modem up that has just booted, and joins. Returns the device's address.
     async fn join(host: &mut Host<Self>, scan: bool) -> Ipv6Addr;
 
@@ -236,6 +241,11 @@ impl Script for usi::wire::Wire {
     /// When the emulated modem's buffer indication says that it is full.
     const WINDOW: usize = 3;
     type Data = usi::wire::AdpDataRequest;
+
+    /// The stock stack has only one buffer for packets over 400 bytes, headers included.
+    fn window(size: usize) -> usize {
+        if size + 48 > 400 { 1 } else { Self::WINDOW }
+    }
 
     async fn join(host: &mut Host<Self>, scan: bool) -> Ipv6Addr {
         use usi::wire::*;

@@ -65,8 +65,9 @@ impl World {
 
     /// Sends without a driver, with as many datagrams unconfirmed as the protocol allows.
     async fn pump<P: Script>(&self, host: &mut Host<P>, from: Ipv6Addr, payloads: &[Vec<u8>]) {
-        for at in 0..payloads.len() + P::WINDOW {
-            if at >= P::WINDOW {
+        let window = P::window(payloads[0].len());
+        for at in 0..payloads.len() + window {
+            if at >= window {
                 host.expect::<<P::Data as Request>::Reply>().await;
             }
             if let Some(payload) = payloads.get(at) {
@@ -99,6 +100,8 @@ fn send<P: Script>(size: usize, common: usize) {
         let world = World::new::<P>(None).await;
         let mut host = Host::<P>::on(&world.device.sim);
         let from = P::join(&mut host, false).await;
+        // The first datagram waits for a route, which a driver has discovered on joining.
+        world.pump(&mut host, from, &[vec![0]]).await;
         let all = world.pump(&mut host, from, &payloads);
         world.time(DATAGRAMS, all).await
     });
@@ -106,6 +109,7 @@ fn send<P: Script>(size: usize, common: usize) {
         let world = World::new::<P>(None).await;
         let modem = world.device.open().await;
         let (socket, to) = &enter(&*modem).await;
+        socket.send_to(&[0], *to).await.unwrap();
         let all = stream::iter(&payloads).for_each_concurrent(SENDERS, |payload| async move {
             socket.send_to(payload, *to).await.unwrap();
         });

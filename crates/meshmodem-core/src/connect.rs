@@ -34,7 +34,7 @@ pub fn is_retryable_join(error: &Error) -> bool {
 }
 
 /// Scans once, and tries each network that is found, or only `wanted`, until one lets us in.
-async fn join_best<M: MeshModem + ?Sized>(
+pub async fn join_best<M: MeshModem + ?Sized>(
     modem: &M,
     effort: Effort,
     wanted: Option<PanId>,

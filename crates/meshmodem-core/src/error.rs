@@ -60,6 +60,12 @@ impl ErrorKind {
             Self::Busy | Self::LinkDown | Self::ModemReset | Self::Timeout
         )
     }
+
+    /// The name that `is_transient` was released under.
+    #[doc(hidden)]
+    pub const fn is_passing(self) -> bool {
+        self.is_transient()
+    }
 }
 
 /// The vendor's own code for a failure.

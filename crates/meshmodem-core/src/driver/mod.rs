@@ -60,7 +60,7 @@ pub use peers::{Eviction, KeyKind, Peers, Standing};
 pub use sockets::Carrier;
 pub use turn::Turn;
 
-pub use crate::connect::{connect, is_retryable_join};
+pub use crate::connect::{connect, is_retryable_join, join_best};
 pub use crate::counters::{Tally, from_attributes as statistics_from_attributes};
 pub use crate::drops::DropReason;
 use crate::state::Store;
