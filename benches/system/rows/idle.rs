@@ -17,7 +17,7 @@ pub fn measure() {
     for vendor in VENDORS {
         let [coordinator, device] = paused(requests_in_an_hour(vendor));
         row(
-            format!("{vendor} idle: wake-ups with the watchdog off"),
+            format!("{vendor} idle: wake-ups with both timers off"),
             wake_ups(vendor).into(),
             AtMost(0.0),
             format!("on: {device} requests an hour, a coordinator {coordinator}"),
@@ -39,7 +39,7 @@ fn wake_ups(vendor: &str) -> u32 {
     host.unwrap().block_on(async {
         let mut open = Vec::new();
         for mut config in configs {
-            config.watchdog = Duration::ZERO;
+            (config.watchdog, config.keepalive) = (Duration::ZERO, Duration::ZERO);
             let modem = meshmodem::open(&config).await.unwrap();
             let (socket, coordinator) = enter(&*modem).await;
             open.push((modem, socket, coordinator));
