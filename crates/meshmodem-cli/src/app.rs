@@ -1,12 +1,15 @@
 //! What every command shares: the global options, and opening and closing the modem.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use clap::{ArgAction, Args};
+use meshmodem::config::Transport;
 use meshmodem::link::capture::Capture;
-use meshmodem::{Config, ErrorKind, Membership, MeshModem, Opener, Role};
+use meshmodem::{Config, Error, ErrorKind, Info, Membership, MeshModem, Opener, Role};
+use meshmodem_core::state::places::control_sockets;
+use meshmodem_service::{SCHEME, socket};
 use parking_lot::Mutex;
 
 use crate::failure::{Failure, Outcome};
@@ -20,7 +23,7 @@ const CONNECT_PAUSE: Duration = Duration::from_secs(1);
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Globals {
-    /// The modem: cpx3:///dev/ttyUSB0, j11:COM3, usi+tcp://host:4000, plcsuite+sim: or auto:PORT
+    /// The modem: cpx3:///dev/ttyUSB0, j11:COM3, usi+tcp://host:4000, plcsuite+sim:, auto:PORT or service:SOCKET
     #[arg(short, long, global = true, value_name = "URL")]
     modem: Option<String>,
     /// The configuration file
@@ -50,16 +53,19 @@ pub enum Patience {
 pub struct App {
     globals: Globals,
     pub output: Output,
+    /// The command runs until it is stopped, so it waits for its modem.
+    is_endless: bool,
     /// Closed when the command has ended, also by a signal.
     opened: Mutex<Vec<Arc<dyn MeshModem>>>,
     capture: Mutex<Option<Capture>>,
 }
 
 impl App {
-    pub fn new(globals: Globals) -> Self {
+    pub fn new(globals: Globals, is_endless: bool) -> Self {
         Self {
             output: Output { json: globals.json },
             globals,
+            is_endless,
             opened: Mutex::default(),
             capture: Mutex::default(),
         }
@@ -85,11 +91,99 @@ impl App {
         })
     }
 
-    pub async fn open(&self) -> Outcome<Arc<dyn MeshModem>> {
-        self.open_with(Opener::new(), &self.config()?).await
+    pub fn is_verbose(&self) -> bool {
+        self.globals.verbose > 0
     }
 
-    pub async fn open_with(&self, opener: Opener, config: &Config) -> Outcome<Arc<dyn MeshModem>> {
+    pub async fn open(&self) -> Outcome<Arc<dyn MeshModem>> {
+        self.open_with(&self.config()?).await
+    }
+
+    /// Reaches the modem through its service if one is running, and otherwise opens it.
+    pub async fn open_with(&self, config: &Config) -> Outcome<Arc<dyn MeshModem>> {
+        let attempt = async || match self.service(config).await? {
+            Some(service) => Ok(service),
+            None => self.open_directly(Opener::new(), config).await,
+        };
+        self.wait_for_port(config, attempt).await
+    }
+
+    /// Repeats `open` while the port is not there, if the command runs on.
+    pub async fn wait_for_port(
+        &self,
+        config: &Config,
+        open: impl AsyncFn() -> Outcome<Arc<dyn MeshModem>>,
+    ) -> Outcome<Arc<dyn MeshModem>> {
+        let mut has_said = false;
+        loop {
+            let was_absent = is_absent(config).await;
+            match open().await {
+                Err(Failure::Modem(error)) if self.is_endless && was_absent(&error) => {
+                    if !std::mem::replace(&mut has_said, true) {
+                        output::note(format_args!("{error}; waiting for it"));
+                    }
+                }
+                outcome => return outcome,
+            }
+            tokio::time::sleep(CONNECT_PAUSE).await;
+        }
+    }
+
+    /// The client of the service that holds this modem, if one does or the URL names one.
+    pub async fn service(&self, config: &Config) -> Outcome<Option<Arc<dyn MeshModem>>> {
+        let mut client = config.clone();
+        if config.modem.vendor != SCHEME {
+            let Some(path) = running_service(config).await? else {
+                return Ok(None);
+            };
+            client.modem.vendor = SCHEME.into();
+            client.modem.transport = Transport::Serial(path.display().to_string());
+        }
+        client.recovery = self.is_endless;
+        self.open_uncaptured(Opener::new(), &client).await.map(Some)
+    }
+
+    /// Has a running service release the port until this command ends. That needs `--force`.
+    pub async fn take_port(&self, config: &Config, force: bool) -> Outcome {
+        if config.modem.vendor == SCHEME {
+            return Err(Failure::usage(
+                "this command needs the modem's own URL or configuration, not a service's",
+            ));
+        }
+        match self.service(config).await? {
+            Some(service) if force => Ok(service.release_port().await.map(drop)?),
+            Some(_) => Err(Failure::failed(
+                "a service holds this modem, and would be without it meanwhile: stop the service, or give --force",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Opens the modem for a scan. One that `deafens` a service's coordinator needs `--force`.
+    pub async fn open_for_scan(
+        &self,
+        deafens: fn(&Info) -> bool,
+        force: bool,
+    ) -> Outcome<Arc<dyn MeshModem>> {
+        let config = self.config()?;
+        let Some(service) = self.service(&config).await? else {
+            return self.open_directly(Opener::new(), &config).await;
+        };
+        let info = service.info();
+        if info.role == Role::Coordinator && deafens(&info) && !force {
+            return Err(Failure::failed(
+                "a service runs a network on this modem, which would not hear its devices during the scan: give --force to scan all the same",
+            ));
+        }
+        Ok(service)
+    }
+
+    /// Opens the modem itself, whether or not a service is running.
+    pub async fn open_directly(
+        &self,
+        opener: Opener,
+        config: &Config,
+    ) -> Outcome<Arc<dyn MeshModem>> {
         let opener = self.capture()?.into_iter().fold(opener, Opener::capture);
         self.open_uncaptured(opener, config).await
     }
@@ -126,7 +220,9 @@ impl App {
     /// Says so if a command that has succeeded made no use of `--capture`.
     pub fn note_unused_capture(&self) {
         if self.globals.capture.is_some() && self.capture.lock().is_none() {
-            output::note("--capture has no effect on this command, so no file was written");
+            output::note(
+                "--capture has no effect on this command or through a service, so no file was written",
+            );
         }
     }
 
@@ -139,6 +235,35 @@ impl App {
         let written = self.capture.lock().as_ref().map_or(Ok(()), Capture::flush);
         outcome?;
         written.map_err(|error| Failure::failed(format_args!("the capture is incomplete: {error}")))
+    }
+}
+
+/// The socket of the service that holds this modem, if one does.
+pub async fn running_service(config: &Config) -> Outcome<Option<PathBuf>> {
+    // Where no place can be named for the socket, no service can have made one.
+    for path in control_sockets(config).unwrap_or_default() {
+        if socket::is_live(&path).await? {
+            return Ok(Some(path));
+        }
+    }
+    Ok(None)
+}
+
+/// Looks for the port before an attempt to open it. The result says whether the attempt's error
+/// means that the port is not there, rather than busy or forbidden.
+async fn is_absent(config: &Config) -> impl Fn(&Error) -> bool {
+    let is_missing = match &config.modem.transport {
+        Transport::Serial(path) if config.modem.vendor == SCHEME => {
+            socket::is_live(path.as_ref()).await == Ok(false)
+        }
+        Transport::Serial(port) => {
+            !Path::new(port).exists() && !meshmodem::link::serial_ports().contains(port)
+        }
+        _ => false,
+    };
+    move |error| {
+        error.kind() == ErrorKind::LinkDown
+            && (is_missing || error.to_string().starts_with("cannot connect to"))
     }
 }
 

@@ -4,14 +4,16 @@ mod app;
 mod commands;
 mod dump;
 mod failure;
-mod json;
+mod metrics;
 mod output;
 mod progress;
 mod signals;
+mod systemd;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use meshmodem_service::json;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -35,7 +37,7 @@ struct Cli {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    log_to_stderr(cli.globals.verbose);
+    log_to_stderr(cli.globals.verbose, cli.command.prints_events());
     // The command has this thread, so a reader that is slow to take its output cannot hold up the port.
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(1)
@@ -50,8 +52,9 @@ fn main() -> ExitCode {
 }
 
 async fn run(Cli { globals, command }: Cli) -> Outcome {
-    let (app, is_endless) = (App::new(globals), command.is_endless());
-    let stop = signals::stop_requested(is_endless)?;
+    let is_endless = command.is_endless();
+    let app = App::new(globals, is_endless);
+    let stop = signals::stop_requested(is_endless, !matches!(command, Command::Serve(_)))?;
     let outcome = tokio::select! {
         biased;
         () = stop => if is_endless { Ok(()) } else { Err(Failure::failed("interrupted")) },
@@ -61,7 +64,7 @@ async fn run(Cli { globals, command }: Cli) -> Outcome {
     outcome.and(closed).inspect(|()| app.note_unused_capture())
 }
 
-fn log_to_stderr(verbosity: u8) {
+fn log_to_stderr(verbosity: u8, prints_events: bool) {
     let from = |needed: u8, level: LevelFilter| {
         if verbosity >= needed {
             level
@@ -69,7 +72,14 @@ fn log_to_stderr(verbosity: u8) {
             LevelFilter::WARN
         }
     };
+    // A journal gets both outputs, and must not have each event twice.
+    let events = if prints_events {
+        LevelFilter::OFF
+    } else {
+        from(1, LevelFilter::INFO)
+    };
     let filter = Targets::new()
+        .with_target("meshmodem::event", events)
         .with_default(from(1, LevelFilter::INFO).max(from(2, LevelFilter::DEBUG)))
         .with_target("meshmodem::frame", from(3, LevelFilter::TRACE))
         .with_target("meshmodem::bytes", from(4, LevelFilter::TRACE));

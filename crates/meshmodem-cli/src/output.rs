@@ -2,6 +2,7 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
+use std::time::SystemTime;
 
 use crate::failure::Outcome;
 
@@ -119,6 +120,19 @@ impl Output {
             self.result(align(cells.each_ref().map(String::as_str)), json)
         })
     }
+}
+
+/// The present time in UTC, to the second.
+pub fn time_now() -> impl Display {
+    humantime::format_rfc3339_seconds(SystemTime::now().max(SystemTime::UNIX_EPOCH))
+}
+
+/// How long ago something was, in its largest whole unit.
+pub fn ago(time: SystemTime) -> String {
+    let seconds = time.elapsed().unwrap_or_default().as_secs();
+    let units = [(86_400, "d"), (3600, "h"), (60, "min")];
+    let (length, unit) = (units.into_iter().find(|unit| seconds >= unit.0)).unwrap_or((1, "s"));
+    format!("{} {unit} ago", seconds / length)
 }
 
 /// The value, or a dash.

@@ -20,6 +20,12 @@ macro_rules! counters {
             pub fn iter(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
                 [$((stringify!($name), self.$name)),*].into_iter()
             }
+
+            /// Each counter with its name, to be written.
+            #[doc(hidden)]
+            pub fn iter_mut(&mut self) -> impl Iterator<Item = (&'static str, &mut u64)> {
+                [$((stringify!($name), &mut self.$name)),*].into_iter()
+            }
         }
     };
 }

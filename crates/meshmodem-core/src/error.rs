@@ -182,11 +182,20 @@ impl Error {
         Self::new(ErrorKind::InvalidArgument, message)
     }
 
+    /// The error of another role for what only a coordinator can do.
+    #[doc(hidden)]
+    pub fn only_coordinator(action: &str) -> Self {
+        let message = format!("only a coordinator can {action}: set role = \"coordinator\"");
+        Self::new(ErrorKind::Unsupported, message)
+    }
+
     pub(crate) fn only_udp() -> Self {
         Self::unsupported("carry whole IPv6 packets, only UDP")
     }
 
-    pub(crate) fn closed() -> Self {
+    /// The error of every call on a modem that has been closed.
+    #[doc(hidden)]
+    pub fn closed() -> Self {
         Self::new(ErrorKind::Closed, "the modem has been closed")
     }
 }

@@ -81,6 +81,8 @@ pub struct Info {
     pub max_payload: usize,
     /// The network that the configuration asks for, as this modem writes its id.
     pub pan_id: Option<PanId>,
+    /// How many devices its tables hold as a coordinator, where that is known.
+    pub max_peers: Option<usize>,
 }
 
 impl Info {
@@ -94,6 +96,7 @@ impl Info {
             capabilities: Capabilities::empty(),
             max_payload: MAX_PAYLOAD,
             pan_id: None,
+            max_peers: None,
         }
     }
 }

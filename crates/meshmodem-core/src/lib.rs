@@ -51,6 +51,6 @@ pub use network::{
     Channel, ChannelEnergy, Effort, Hop, LinkQuality, Membership, Network, Ping, Pong, Scan, Start,
     State,
 };
-pub use peer::{Peer, PeerInfo};
+pub use peer::{KnownPeer, Peer, PeerInfo, PeerState};
 pub use secret::Password;
 pub use socket::{ALL_NODES, Datagram, Delivery, MAX_PAYLOAD, RawSocket, UdpSocket};

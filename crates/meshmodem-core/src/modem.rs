@@ -8,9 +8,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use crate::{
-    Attribute, AttributeRef, ChannelEnergy, Counters, Error, Eui64, Events, Hop, Info, Membership,
-    Named, Network, Peer, PeerInfo, Ping, Pong, RawSocket, Result, Scan, Start, State, Typed,
-    UdpSocket, Value,
+    Attribute, AttributeRef, ChannelEnergy, Config, Counters, Error, Eui64, Events, Hop, Info,
+    KnownPeer, Membership, Named, Network, Peer, PeerInfo, Ping, Pong, RawSocket, Result, Scan,
+    Start, State, Typed, UdpSocket, Value,
 };
 
 /// A smart-grid modem of any vendor.
@@ -119,6 +119,39 @@ pub trait MeshModem: Debug + Send + Sync {
     /// not reach. The old key is then dead on all others. Needs [`REKEY`](crate::Capabilities::REKEY).
     async fn rekey(&self) -> Result<Vec<Eui64>> {
         Err(Error::unsupported("change the group key"))
+    }
+
+    /// Every device that this coordinator lists, has in its network or has kicked, with its name.
+    /// The default has only those of [`MeshModem::peers`].
+    async fn known_peers(&self) -> Result<Vec<KnownPeer>> {
+        let joined = self.peers().await?;
+        Ok(joined.into_iter().map(KnownPeer::from).collect())
+    }
+
+    /// As [`MeshModem::admit`], and the device is still admitted after a restart. It keeps the name
+    /// and keys that it is listed with, unless `peer` has others.
+    #[doc(hidden)]
+    async fn admit_permanently(&self, _peer: Peer) -> Result<()> {
+        Err(Error::unsupported("store whom it admits"))
+    }
+
+    /// Takes the peers and attributes of a configuration that has been read again. If they do not
+    /// suit the modem, nothing changes.
+    #[doc(hidden)]
+    async fn reload(&self, _config: &Config) -> Result<()> {
+        Err(Error::unsupported("reload its configuration"))
+    }
+
+    /// The stored state as the text of a backup file. It holds the network's keys.
+    #[doc(hidden)]
+    async fn backup(&self) -> Result<String> {
+        Err(Error::unsupported("back its state up"))
+    }
+
+    /// Lets go of the port until the result is dropped, so that another program can use it.
+    #[doc(hidden)]
+    async fn release_port(&self) -> Result<Box<dyn Any + Send + Sync>> {
+        Err(Error::unsupported("release its port"))
     }
 
     /// The vendor's client, untyped. Applications call `client` instead.

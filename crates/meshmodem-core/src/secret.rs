@@ -22,7 +22,7 @@ impl Password {
 }
 
 /// The ASCII character that a full-width one stands for.
-fn to_half_width(character: char) -> char {
+pub(crate) fn to_half_width(character: char) -> char {
     match character {
         '\u{ff01}'..='\u{ff5e}' => {
             char::from_u32(u32::from(character) - 0xfee0).unwrap_or(character)

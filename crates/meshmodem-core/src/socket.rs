@@ -96,7 +96,9 @@ impl UdpSocket {
 
     /// The next datagram. It waits through resets and rejoins, and fails once the modem is closed.
     pub async fn recv_from(&self) -> Result<Datagram> {
-        let (datagram, missed) = self.queue.pop().await.ok_or_else(Error::closed)?;
+        let next = self.queue.pop().await.ok_or_else(Error::closed);
+        let (datagram, missed) = self.hub.explain(next)?;
+        let missed = missed.saturating_add(datagram.missed);
         Ok(Datagram { missed, ..datagram })
     }
 
@@ -180,13 +182,15 @@ impl RawSocket {
 
     /// The next packet. It waits through resets and rejoins, and fails once the modem is closed.
     pub async fn recv(&self) -> Result<Vec<u8>> {
-        Ok(self.queue.pop().await.ok_or_else(Error::closed)?.0)
+        let next = self.queue.pop().await.ok_or_else(Error::closed);
+        Ok(self.hub.explain(next)?.0)
     }
 }
 
 impl Drop for RawSocket {
     fn drop(&mut self) {
         self.hub.sockets().unbind_raw();
+        self.hub.rebind_soon();
     }
 }
 

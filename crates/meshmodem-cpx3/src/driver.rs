@@ -61,7 +61,10 @@ impl Driver for Cpx3 {
     }
 
     async fn open(&self, mut port: Port, context: Context) -> Result<Arc<dyn MeshModem>> {
-        let mut plan = Plan::new(&context.config)?;
+        // The tables must also hold the peers that have been admitted since the file was read.
+        let mut config = Config::clone(&context.config);
+        config.peers = context.admission.listed();
+        let mut plan = Plan::new(&config)?;
         plan.settings.eui64 = context.eui64().await?;
         if let Some(firmware) = &plan.firmware {
             let progress = |done, total| tracing::debug!("loaded {done} of {total} firmware bytes");
@@ -97,6 +100,7 @@ async fn profile(client: &Client, plan: &Plan, context: &Context) -> Result<Prof
     let layout = if dialect.is_2022() { 2022 } else { 2018 };
     let firmware = format!("system {version}, layout {layout}");
     let mut info = context.info(Wire::NAME, firmware, plan.settings.eui64);
+    info.max_peers = Some(plan.settings.route_table_size(dialect).into());
     info.capabilities = Capabilities::REFUSE_BEFOREHAND
         | Capabilities::KEY_PER_PEER
         | Capabilities::REKEY

@@ -27,6 +27,7 @@
 mod assumption;
 mod attributes;
 mod cpx3;
+mod devices;
 mod engine;
 mod fault;
 mod g3;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use meshmodem_core::Config;
+use meshmodem_core::config::Credentials;
 use meshmodem_wire::{Eui64, Lqi};
 use tokio::task::JoinHandle;
 
@@ -92,8 +93,7 @@ impl Simulator {
             Start::Booted
         };
         self.runtime.with(|state| {
-            state.modems += 1;
-            let eui64 = Eui64::from(0x02 << 56 | state.modems);
+            let eui64 = next_eui64(&mut state.modems);
             let (world, program) = (&mut state.world, model.program(options));
             let node = world.add_contradicting(program, eui64, start, &options.contradicted);
             Modem {
@@ -115,6 +115,27 @@ impl Simulator {
     pub fn add_echo_network(&self, config: &Config) -> Coordinator {
         let unknown = self.runtime.with(|state| state.world.env.random_key());
         Coordinator::add(&self.runtime, Arc::new(Echo::new(config, unknown)))
+    }
+
+    /// Adds devices that need no host, and returns their EUI-64s, which go on from the modems'.
+    ///
+    /// Each joins any network that it finds, on the power line with the `psk` and on the radio with
+    /// the `password`, and then answers pings and echoes UDP. On the radio, all hear the modems in
+    /// `near`. On the power line the first 8 do, and each further hop has three times as many devices.
+    /// The modems in `near` also hear each other, and links that have not been set are cut.
+    pub fn add_devices(
+        &self,
+        count: usize,
+        credentials: &Credentials,
+        near: &[Modem],
+    ) -> Vec<Eui64> {
+        let near = near.iter().filter(|modem| self.owns(modem));
+        let near: Vec<_> = near.map(|modem| modem.node).collect();
+        self.runtime.with(|state| {
+            let devices: Vec<_> = (0..count).map(|_| next_eui64(&mut state.modems)).collect();
+            crate::devices::add(&mut state.world, &devices, credentials, &near);
+            devices
+        })
     }
 
     /// Sets how well two modems hear each other, or with `None` that they do not.
@@ -155,6 +176,11 @@ impl Simulator {
     pub fn is_idle(&self) -> bool {
         self.runtime.with(|state| state.world.deadline().is_none())
     }
+}
+
+fn next_eui64(count: &mut u64) -> Eui64 {
+    *count += 1;
+    Eui64::from(0x02 << 56 | *count)
 }
 
 impl Drop for Simulator {

@@ -50,7 +50,7 @@ impl Drivers {
             return Ok(driver.clone());
         }
         let names: Vec<&str> = self.0.iter().map(|driver| driver.name()).collect();
-        let message = match VENDORS.iter().any(|known| known.0 == vendor) {
+        let message = match VENDORS.iter().any(|known| known.0 == vendor) || vendor == "service" {
             true => format!(
                 "this program was built without {vendor}: turn on that feature of meshmodem"
             ),

@@ -19,7 +19,8 @@
 //! # }
 //! ```
 //!
-//! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. `sim` adds the emulator. All
+//! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. `sim` adds the emulator, and
+//! `service` the URL `service:PATH`, which reaches a modem that `meshmodem serve` holds. All
 //! are on by default.
 //!
 //! | To | See |
@@ -36,6 +37,8 @@ mod emulated;
 mod opener;
 mod probe;
 mod recovery;
+#[cfg(feature = "service")]
+mod service;
 mod source;
 
 use std::sync::Arc;
@@ -43,10 +46,10 @@ use std::sync::Arc;
 pub use meshmodem_core::{
     ALL_NODES, Access, Attribute, AttributeRef, Capabilities, Channel, ChannelEnergy, Config,
     Counters, Datagram, Delivery, Departure, Effort, Error, ErrorKind, Eui64, Event, Events, Hop,
-    Info, Key, Kind, Layer, LinkQuality, Lqi, MAX_PAYLOAD, Membership, MeshModem, Named, Network,
-    Notification, PanId, Password, Peer, PeerInfo, Ping, Pong, RawSocket, Rejection, Result, Role,
-    Scan, Selector, ShortAddress, Start, State, Typed, UdpSocket, Value, VendorStatus, async_trait,
-    config, driver, state,
+    Info, Key, Kind, KnownPeer, Layer, LinkQuality, Lqi, MAX_PAYLOAD, Membership, MeshModem, Named,
+    Network, Notification, PanId, Password, Peer, PeerInfo, PeerState, Ping, Pong, RawSocket,
+    Rejection, Result, Role, Scan, Selector, ShortAddress, Start, State, Typed, UdpSocket, Value,
+    VendorStatus, async_trait, config, driver, state,
 };
 #[cfg(feature = "cpx3")]
 pub use meshmodem_cpx3 as cpx3;

@@ -10,7 +10,7 @@ use meshmodem_link::{Driver, Port};
 
 use crate::drivers::{AUTO, Drivers};
 use crate::probe::{self, Answerer, Probed};
-use crate::recovery::{DriverSlot, Handle};
+use crate::recovery::{DriverSlot, Handle, warn_of_excess_peers};
 use crate::source::Source;
 
 const OPEN_ATTEMPTS: u32 = 6;
@@ -117,11 +117,21 @@ impl Opener {
         self.source(config)?.connect(driver.baud()).await
     }
 
+    /// Refuses a key or an attribute that no driver has.
+    #[doc(hidden)]
+    pub fn check(&self, config: &Config) -> Result<()> {
+        self.drivers.check_keys(config)?;
+        self.drivers.check_attributes(config)
+    }
+
     /// As [`open()`](crate::open()).
     pub async fn open(self, config: &Config) -> Result<Arc<dyn MeshModem>> {
-        self.drivers.check_keys(config)?;
-        self.drivers.check_attributes(config)?;
-        let mut config = config.clone();
+        #[cfg(feature = "service")]
+        if config.modem.vendor == meshmodem_service::SCHEME {
+            return crate::service::open(config, self.source).await;
+        }
+        self.check(config)?;
+        let mut config = config.with_peers_file_read()?;
         if config.modem.vendor == AUTO {
             self.detect(&mut config).await?;
         }
@@ -141,9 +151,11 @@ impl Opener {
         let mut context = Context::new(config, store).await?;
         context.tap = self.tap;
         match open_driver(&*driver, port, &source, &context).await {
-            Ok(modem) => Ok(Arc::new(Handle::new(DriverSlot::new(
-                modem, driver, source, context,
-            )))),
+            Ok(modem) => {
+                warn_of_excess_peers(&context, &modem.info());
+                let slot = DriverSlot::new(modem, driver, source, context);
+                Ok(Arc::new(Handle::new(slot)))
+            }
             Err(error) => {
                 context.hub.close();
                 // The first error is the one to report.

@@ -1,43 +1,22 @@
 //! Arguments that several commands take.
 
-use std::net::Ipv6Addr;
-use std::str::FromStr;
+use std::sync::Arc;
 
-use meshmodem::Membership;
+use meshmodem::MeshModem;
 pub use meshmodem_core::input::seconds;
+pub use meshmodem_service::target::Target;
 
-/// An address, or the word `coordinator`.
-#[derive(Clone, Copy, Debug)]
-pub enum Target {
-    Coordinator,
-    Address(Ipv6Addr),
-}
+use crate::app::App;
+use crate::failure::{Failure, Outcome};
 
-impl Target {
-    pub fn resolve(self, network: &Membership) -> Ipv6Addr {
-        match self {
-            Self::Coordinator => network.coordinator,
-            Self::Address(address) => address,
-        }
+/// Opens the modem to send to `to`. A name that only a coordinator could know is refused before that.
+pub async fn open_to_reach(app: &App, to: &Target) -> Outcome<Arc<dyn MeshModem>> {
+    let config = app.config()?;
+    if let Some(service) = app.service(&config).await? {
+        return Ok(service);
     }
-}
-
-impl FromStr for Target {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        if text.eq_ignore_ascii_case("coordinator") {
-            return Ok(Self::Coordinator);
-        }
-        let bare = text.trim().trim_matches(['[', ']']);
-        let address = bare
-            .split_once('%')
-            .map_or(bare, |(address, _zone)| address)
-            .parse();
-        address
-            .map(Self::Address)
-            .map_err(|_| "use an IPv6 address, such as fe80::1, or the word coordinator")
-    }
+    to.check_role(config.role).map_err(Failure::usage)?;
+    app.open_with(&config).await
 }
 
 /// A number in decimal, or in hexadecimal after `0x`.

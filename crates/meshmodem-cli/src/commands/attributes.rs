@@ -1,8 +1,8 @@
 use meshmodem::Attribute;
-use serde_json::json;
 
 use crate::app::App;
 use crate::failure::Outcome;
+use crate::json::JsonForm;
 use crate::output::or_dash;
 
 /// List the modem's attributes
@@ -37,18 +37,5 @@ fn row(attribute: &Attribute) -> ([String; 7], serde_json::Value) {
         or_dash(unit),
         attribute.summary.to_owned(),
     ];
-    let json = json!({
-        "name": name,
-        "layer": layer.to_string(),
-        "id": id,
-        "type": kind.to_string(),
-        "access": access.to_string(),
-        "min": range.map(|range| range.0),
-        "max": range.map(|range| range.1),
-        "unit": unit,
-        "entries": entries,
-        "secret": attribute.secret,
-        "summary": attribute.summary,
-    });
-    (cells, json)
+    (cells, attribute.to_json())
 }

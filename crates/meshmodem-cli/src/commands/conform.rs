@@ -40,6 +40,9 @@ pub struct Args {
     /// Where to leave a capture of each failure
     #[arg(long, value_name = "FOLDER", default_value = "conform-captures")]
     capture_dir: PathBuf,
+    /// Take a modem from a running service meanwhile
+    #[arg(long)]
+    force: bool,
 }
 
 struct Bench<'a> {
@@ -88,13 +91,15 @@ impl Bench<'_> {
                 self.config(seat)?,
             );
             config.role = seat.role();
-            let info = self.app.open_uncaptured(opener, &config).await?.info();
+            let modem = self.app.open_uncaptured(opener, &config).await?;
+            let info = modem.info();
+            modem.close().await?;
             output::note(format_args!(
                 "{seat}: {}, firmware {}",
                 info.vendor, info.firmware
             ));
         }
-        self.app.close().await
+        Ok(())
     }
 
     /// Runs a scenario, and returns its captures if it fails.
@@ -142,10 +147,16 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             .output
             .table(["SCENARIO", "CHECKS"], chosen.iter().map(row).collect());
     };
-    let simulator = trial::simulator();
+    let (simulator, configs) = (trial::simulator(), [load(coordinator)?, load(device)?]);
+    for config in configs
+        .iter()
+        .filter(|config| config.modem.transport != Transport::Sim)
+    {
+        app.take_port(config, args.force).await?;
+    }
     let bench = Bench {
         app,
-        seats: seats([load(coordinator)?, load(device)?], &simulator)?,
+        seats: seats(configs, &simulator)?,
         captures: Mutex::default(),
     };
     bench.check_modems().await?;

@@ -117,7 +117,7 @@ async fn show(app: &App, model: Model, folder: &Path) -> Outcome {
         (config.role, config.eui64) = (role, Some(modem.eui64()));
         let (opener, port) = plug_in(&modem, &mut config, &folder.join(format!("{model}-{role}")))?;
         Outcome::Ok((
-            app.open_with(opener.store(MemoryStore::default()), &config)
+            app.open_directly(opener.store(MemoryStore::default()), &config)
                 .await?,
             port,
         ))

@@ -1,3 +1,4 @@
+use meshmodem::{Capabilities, Info};
 use serde_json::json;
 
 use crate::app::App;
@@ -11,10 +12,15 @@ const LONGEST_BAR: u8 = 50;
 
 /// Measure the energy on every radio channel
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Scan even if a service's coordinator cannot hear its devices meanwhile
+    #[arg(long)]
+    force: bool,
+}
 
-pub async fn run(app: &App, _: Args) -> Outcome {
-    let modem = app.open().await?;
+pub async fn run(app: &App, args: Args) -> Outcome {
+    let deafens = |info: &Info| info.capabilities.contains(Capabilities::ENERGY_SCAN);
+    let modem = app.open_for_scan(deafens, args.force).await?;
     for energy in progress::during("measuring", modem.energy_scan()).await? {
         let (channel, dbm) = (
             energy.channel,

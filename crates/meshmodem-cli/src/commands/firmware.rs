@@ -15,6 +15,9 @@ use crate::progress::{self, Bar};
 pub struct Args {
     #[command(subcommand)]
     action: Action,
+    /// Take the modem from a running service meanwhile, and reset a running CPX3 through DTR
+    #[arg(long, global = true)]
+    force: bool,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -23,9 +26,6 @@ enum Action {
     Boot {
         /// The vendor's boot file, if not the configuration's `firmware`
         file: Option<PathBuf>,
-        /// Reset a chip that is running already, through DTR
-        #[arg(long)]
-        force: bool,
     },
     /// Erase a plcSUITE modem and write new firmware; the file is checked first
     Flash {
@@ -52,9 +52,10 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             config.modem.vendor
         )));
     }
+    app.take_port(&config, args.force).await?;
     let (mut bytes, mut written) = (None, None);
     let (result, text) = match args.action {
-        Action::Boot { file, force } => match boot(&config, file, force).await? {
+        Action::Boot { file } => match boot(&config, file, args.force).await? {
             cpx3::Booted::AlreadyRunning => (
                 "already_running",
                 "the modem is running already; --force boots it again".into(),

@@ -1,10 +1,9 @@
-use meshmodem::{AttributeRef, MeshModem, Selector, Value};
-use serde_json::json;
+use meshmodem::{AttributeRef, Value};
 
 use super::arguments;
 use crate::app::App;
 use crate::failure::Outcome;
-use crate::{output, progress};
+use crate::{json, output, progress};
 
 /// Read an attribute
 #[derive(Debug, clap::Args)]
@@ -24,7 +23,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     wanted.index = args.index.or(args.entry);
     let modem = app.open().await?;
     let value = progress::during("reading", modem.get(wanted.clone())).await?;
-    let json = describe(&*modem, &wanted, &value);
+    let json = json::attribute_value(&modem.attributes(), &wanted, &value);
     match &value {
         Value::List(entries) if entries.is_empty() && !app.output.json => {
             output::note("the table has no entry in use");
@@ -33,21 +32,4 @@ pub async fn run(app: &App, args: Args) -> Outcome {
         Value::List(entries) => app.output.lines(entries, json),
         value => app.output.result(value, json),
     }
-}
-
-pub fn describe(modem: &dyn MeshModem, wanted: &AttributeRef, value: &Value) -> serde_json::Value {
-    let attributes = modem.attributes();
-    // The value of a raw id is the vendor's bytes, so it must not pass for the named attribute's.
-    let is_named = matches!(wanted.selector, Selector::Name(_));
-    let attribute = attributes
-        .iter()
-        .find(|each| is_named && wanted.selects(each));
-    let mut unindexed = wanted.clone();
-    unindexed.index = None;
-    json!({
-        "name": attribute.map_or_else(|| unindexed.to_string(), |attribute| attribute.name.into()),
-        "index": wanted.index,
-        "value": value,
-        "unit": attribute.and_then(|attribute| attribute.unit),
-    })
 }

@@ -1,7 +1,6 @@
-use serde_json::json;
-
 use crate::app::App;
 use crate::failure::Outcome;
+use crate::json::JsonForm;
 
 /// Show what the modem is and what it can do
 #[derive(Debug, clap::Args)]
@@ -22,13 +21,5 @@ pub async fn run(app: &App, _: Args) -> Outcome {
         format!("max payload   {} bytes", info.max_payload),
         format!("capabilities  {}", capabilities.join(" ")),
     ];
-    let json = json!({
-        "vendor": info.vendor,
-        "firmware": info.firmware,
-        "eui64": info.eui64,
-        "role": info.role.to_string(),
-        "max_payload": info.max_payload,
-        "capabilities": capabilities,
-    });
-    app.output.lines(lines, json)
+    app.output.lines(lines, info.to_json())
 }

@@ -3,9 +3,11 @@ use std::sync::Arc;
 use meshmodem::{Datagram, UdpSocket};
 use tokio::task::JoinSet;
 
+use super::events;
 use crate::app::{self, App, Patience};
 use crate::failure::Outcome;
-use crate::{json, output, signals};
+use crate::json::JsonForm;
+use crate::{output, signals};
 
 /// How many echoes may be under way, so that an unreachable peer holds up no other.
 const MAX_ECHOES: usize = 32;
@@ -25,15 +27,14 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     let modem = app.open().await?;
     let (mut events, socket) = (modem.events(), Arc::new(modem.bind(args.port).await?));
     let network = app::connect(&*modem, Patience::Endless).await?;
-    app.output
-        .result(network.address, json::membership(&network))?;
+    events::print_address(app, &network)?;
 
     let (mut echoes, mut closed) = (JoinSet::new(), std::pin::pin!(signals::output_closed()));
     loop {
         tokio::select! {
             biased;
             () = &mut closed => return Ok(()),
-            Some(event) = events.recv() => app.output.result(format_args!("* {event}"), json::event(&event))?,
+            Some(event) = events.recv() => events::print(app, &event)?,
             Some(_) = echoes.join_next() => {}
             datagram = socket.recv_from(), if echoes.len() < MAX_ECHOES => {
                 let datagram = datagram?;
@@ -41,7 +42,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
                     output::note(format_args!("{} datagrams were not read in time", datagram.missed));
                 }
                 let text = output::payload(&datagram.payload);
-                app.output.result(format_args!("{} {text}", datagram.from), json::datagram(&datagram))?;
+                app.output.result(format_args!("{} {text}", datagram.from), datagram.to_json())?;
                 if args.echo {
                     echoes.spawn(echo(socket.clone(), datagram));
                 }

@@ -47,7 +47,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
              or route_b_id and route_b_password under [credentials]",
         ));
     }
-    let modem = app.open_with(meshmodem::Opener::new(), &config).await?;
+    let modem = app.open_with(&config).await?;
     if !modem.info().capabilities.contains(Capabilities::ROUTE_B) {
         return Err(meshmodem::Error::unsupported("join a Route-B meter").into());
     }

@@ -25,21 +25,29 @@ macro_rules! commands {
     };
 }
 
+mod admit;
 mod attributes;
+mod backup;
 mod completions;
 mod conform;
 mod decode;
 mod demo;
 mod energy_scan;
+mod events;
 mod firmware;
 mod get;
 mod info;
+mod kick;
 mod listen;
 mod meter;
+mod peers;
 mod ping;
 mod probe;
+mod rekey;
+mod restore;
 mod scan;
 mod send;
+mod serve;
 mod set;
 mod sim;
 mod stats;
@@ -58,6 +66,14 @@ commands! {
     Listen => listen,
     Send => send,
     Ping => ping,
+    Serve => serve,
+    Peers => peers,
+    Admit => admit,
+    Kick => kick,
+    Rekey => rekey,
+    Events => events,
+    Backup => backup,
+    Restore => restore,
     Decode => decode,
     Tun => tun,
     Meter => meter,
@@ -74,7 +90,14 @@ impl Command {
     pub fn is_endless(&self) -> bool {
         match self {
             Self::Meter(args) => args.is_endless(),
-            _ => matches!(self, Self::Sim(_) | Self::Listen(_) | Self::Tun(_)),
+            _ => matches!(self, Self::Sim(_)) || self.prints_events(),
         }
+    }
+
+    pub fn prints_events(&self) -> bool {
+        matches!(
+            self,
+            Self::Events(_) | Self::Listen(_) | Self::Serve(_) | Self::Tun(_)
+        )
     }
 }

@@ -1,20 +1,21 @@
 use std::time::Duration;
 
-use meshmodem::{MAX_PAYLOAD, Ping};
+use meshmodem::{ErrorKind, MAX_PAYLOAD, Ping};
 use serde_json::json;
 
 use super::arguments::{self, Target};
 use crate::app::{self, App, Patience};
 use crate::failure::Outcome;
+use crate::json::{self, JsonForm};
 use crate::output::or_dash;
-use crate::{json, progress};
+use crate::progress;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 
 /// Connect and send echo requests; it fails if none is answered
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// An IPv6 address, or the word coordinator
+    /// An IPv6 address, an EUI-64, a peer's name or the word coordinator
     to: Target,
     /// How many to send
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
@@ -28,11 +29,9 @@ pub struct Args {
 }
 
 pub async fn run(app: &App, args: Args) -> Outcome {
-    let modem = app.open().await?;
-    let mut ping = Ping::new(
-        args.to
-            .resolve(&app::connect(&*modem, Patience::Brief).await?),
-    );
+    let modem = arguments::open_to_reach(app, &args.to).await?;
+    app::connect(&*modem, Patience::Brief).await?;
+    let mut ping = Ping::new(args.to.address(&*modem).await?);
     (ping.size, ping.timeout) = (args.size.into(), args.timeout);
     let (mut answered, mut last_error) = (false, None);
     for sequence in 1..=args.count {
@@ -40,7 +39,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             Ok(pong) => {
                 answered = true;
                 let time = pong.round_trip.as_secs_f64() * 1000.0;
-                let json = json!({"sequence": sequence, "from": pong.from, "bytes": ping.size, "time_ms": time, "link": json::link(pong.link)});
+                let json = json!({"sequence": sequence, "from": pong.from, "bytes": ping.size, "time_ms": time, "link": pong.link.to_json()});
                 let link = or_dash(pong.link);
                 app.output.result(
                     format_args!(
@@ -50,7 +49,9 @@ pub async fn run(app: &App, args: Args) -> Outcome {
                     json,
                 )?;
             }
-            Err(error) if args.count == 1 => return Err(error.into()),
+            Err(error) if args.count == 1 || error.kind() == ErrorKind::Closed => {
+                return Err(error.into());
+            }
             Err(error) => {
                 let json = json!({"sequence": sequence, "error": json::code(error.kind()), "detail": error.to_string()});
                 app.output.result(format_args!("no reply: {error}"), json)?;

@@ -11,20 +11,26 @@ use crate::{output, progress};
 pub struct Args {
     /// A serial port, or tcp://HOST:PORT
     port: Option<String>,
+    /// Take the modem from a running service meanwhile
+    #[arg(long)]
+    force: bool,
 }
 
 pub async fn run(app: &App, args: Args) -> Outcome {
-    let transport = match args.port {
+    let config = match args.port {
         Some(port) if port.starts_with("tcp://") => {
-            Config::new(&format!("auto+{port}"))
-                .map_err(Failure::usage)?
-                .modem
-                .transport
+            Config::new(&format!("auto+{port}")).map_err(Failure::usage)?
         }
-        Some(port) => Transport::Serial(port),
-        None if app.names_a_modem() => app.config()?.modem.transport,
+        Some(port) => {
+            let mut config = Config::new("auto:port")?;
+            config.modem.transport = Transport::Serial(port);
+            config
+        }
+        None if app.names_a_modem() => app.config()?,
         None => return list(app),
     };
+    app.take_port(&config, args.force).await?;
+    let transport = config.modem.transport;
     let probed = progress::during("probing", meshmodem::probe(&transport)).await?;
     let protocol = match probed.answerer {
         Answerer::Vendor(vendor) => vendor,

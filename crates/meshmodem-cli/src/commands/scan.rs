@@ -1,13 +1,13 @@
 use std::time::Duration;
 
-use meshmodem::{Effort, Network, Scan};
-use serde_json::json;
+use meshmodem::{Capabilities, Effort, Info, Network, Scan};
 
 use super::arguments;
 use crate::app::App;
 use crate::failure::Outcome;
+use crate::json::JsonForm;
 use crate::output::{self, or_dash};
-use crate::{json, progress};
+use crate::progress;
 
 /// List the networks in reach, the best first
 #[derive(Debug, clap::Args)]
@@ -18,6 +18,9 @@ pub struct Args {
     /// About how long to scan
     #[arg(long, value_name = "SECONDS", value_parser = arguments::seconds)]
     time: Option<Duration>,
+    /// Scan even if a service's coordinator cannot hear its devices meanwhile
+    #[arg(long)]
+    force: bool,
 }
 
 pub async fn run(app: &App, args: Args) -> Outcome {
@@ -27,7 +30,12 @@ pub async fn run(app: &App, args: Args) -> Outcome {
         Effort::Normal
     });
     scan.time = args.time;
-    let modem = app.open().await?;
+    let deafens = |info: &Info| {
+        !info
+            .capabilities
+            .contains(Capabilities::RECEIVE_DURING_SCAN)
+    };
+    let modem = app.open_for_scan(deafens, args.force).await?;
     let networks = progress::during("scanning", modem.discover(scan)).await?;
     if networks.is_empty() {
         output::note("no network was found");
@@ -49,13 +57,5 @@ fn row(network: &Network) -> ([String; 5], serde_json::Value) {
             .map_or_else(|| or_dash(network.agent), |eui64| eui64.to_string()),
         or_dash(network.route_cost),
     ];
-    let json = json!({
-        "pan_id": network.pan_id,
-        "link": json::link(Some(network.link)),
-        "channel": network.channel,
-        "eui64": network.eui64,
-        "agent": network.agent,
-        "route_cost": network.route_cost,
-    });
-    (cells, json)
+    (cells, network.to_json())
 }

@@ -1,8 +1,9 @@
 use meshmodem::{Attribute, AttributeRef, Kind, Opener, Selector, Value};
 
-use super::{arguments, get};
+use super::arguments;
 use crate::app::App;
 use crate::failure::{Failure, Outcome};
+use crate::json;
 
 /// Write an attribute, which the modem keeps until its stack restarts; [attributes] in the configuration lasts
 #[derive(Debug, clap::Args)]
@@ -32,11 +33,13 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             parse(&wanted, &catalogue.attributes(), &args.value)?,
         )?;
     }
-    let modem = app.open_with(opener, &config).await?;
+    let modem = app.open_with(&config).await?;
     let value = parse(&wanted, &modem.attributes(), &args.value)?;
     modem.set(wanted.clone(), value.clone()).await?;
-    app.output
-        .result(&value, get::describe(&*modem, &wanted, &value))
+    app.output.result(
+        &value,
+        json::attribute_value(&modem.attributes(), &wanted, &value),
+    )
 }
 
 fn parse(wanted: &AttributeRef, attributes: &[Attribute], text: &str) -> Outcome<Value> {
@@ -54,29 +57,12 @@ fn parse(wanted: &AttributeRef, attributes: &[Attribute], text: &str) -> Outcome
     };
     let value = match meshmodem_core::input::attribute_value(kind, text) {
         Ok(Value::Text(_)) if kind == Kind::Record => {
-            (serde_json::from_str(text).ok().and_then(from_json))
+            (serde_json::from_str(text).ok().and_then(json::plain_value))
                 .ok_or_else(|| "use a JSON object with the fields that `get --json` shows".into())
         }
         value => value,
     };
     value.map_err(|remedy| {
         Failure::usage(format_args!("the value does not suit {wanted}: {remedy}"))
-    })
-}
-
-fn from_json(json: serde_json::Value) -> Option<Value> {
-    use serde_json::Value as Json;
-    Some(match json {
-        Json::Null => Value::Absent,
-        Json::Bool(truth) => Value::Bool(truth),
-        Json::Number(number) => Value::Integer(number.as_i64()?),
-        Json::String(text) => Value::Text(text),
-        Json::Array(items) => Value::List(items.into_iter().map(from_json).collect::<Option<_>>()?),
-        Json::Object(fields) => {
-            let fields = fields
-                .into_iter()
-                .map(|(name, json)| Some((name.into(), from_json(json)?)));
-            Value::Record(fields.collect::<Option<_>>()?)
-        }
     })
 }

@@ -27,6 +27,12 @@ pub struct Args {
     /// Add a smart meter that differs from the usual one in these ways
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
     meter_kind: Vec<MeterKind>,
+    /// Add this many devices that join with MESHMODEM_PSK or MESHMODEM_PASSWORD, and echo UDP
+    ///
+    /// Their EUI-64s go on from those of the modems. On the power line, the first 8 hear the modems
+    /// and the others lie up to seven hops away.
+    #[arg(long, value_name = "N", conflicts_with_all = ["chain", "meter", "meter_kind"], value_parser = clap::value_parser!(u16).range(1..=5000))]
+    devices: Option<u16>,
     /// Let emulated time pass this many times faster
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     speed: u32,
@@ -119,6 +125,9 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             .zip(modems.iter().skip(1))
             .for_each(|(a, b)| simulator.set_link(a, b, Some(GOOD_LINK)));
     }
+    if let Some(count) = args.devices {
+        add_devices(&simulator, &modems, count)?;
+    }
     let mut ports = Vec::new();
     for (modem, Placement { model, path }) in modems.iter().zip(&args.modems) {
         args.fault
@@ -133,6 +142,21 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     }
     app.output.result("ready", json!({"event": "ready"}))?;
     futures_util::future::select_all(ports).await.0
+}
+
+fn add_devices(simulator: &Simulator, modems: &[Modem], count: u16) -> Outcome {
+    let mut credentials = Credentials::default();
+    credentials.read_environment()?;
+    if credentials.psk.is_none() && credentials.password.is_none() {
+        return Err(Failure::usage(
+            "--devices needs MESHMODEM_PSK for G3, or MESHMODEM_PASSWORD for Wi-SUN",
+        ));
+    }
+    let devices = simulator.add_devices(count.into(), &credentials, modems);
+    if let (Some(first), Some(last)) = (devices.first(), devices.last()) {
+        output::note(format_args!("{count} devices, from {first} to {last}"));
+    }
+    Ok(())
 }
 
 fn meter() -> Outcome<MeterOptions> {

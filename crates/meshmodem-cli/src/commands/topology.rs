@@ -2,13 +2,16 @@ use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
 use std::time::Duration;
 
-use meshmodem::{Capabilities, ErrorKind, Eui64, Membership, MeshModem, Role};
+use meshmodem::{
+    Capabilities, ErrorKind, Eui64, KnownPeer, Membership, MeshModem, PeerState, Role,
+};
 use serde_json::json;
 
 use super::arguments;
 use crate::app::{self, App, Patience};
 use crate::failure::{Failure, Outcome};
-use crate::progress;
+use crate::json::{self, JsonForm};
+use crate::{output, progress};
 
 /// Show the network as a tree: all of it on a coordinator, and a device's own branch
 #[derive(Debug, clap::Args)]
@@ -23,7 +26,8 @@ pub struct Args {
 
 #[derive(Debug, Default)]
 struct Node {
-    eui64: Option<Eui64>,
+    /// What is known of it, unless it is only a relay on some path.
+    peer: Option<KnownPeer>,
     parent: Option<Ipv6Addr>,
     unreachable: bool,
 }
@@ -32,6 +36,8 @@ struct Node {
 struct Tree {
     root: Ipv6Addr,
     nodes: BTreeMap<Ipv6Addr, Node>,
+    /// The listed devices that have not joined.
+    absent: Vec<KnownPeer>,
 }
 
 pub async fn run(app: &App, args: Args) -> Outcome {
@@ -45,18 +51,51 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     if args.dot {
         return app.output.lines(tree.graphviz(), serde_json::Value::Null);
     }
-    tree.walk()
-        .into_iter()
-        .try_for_each(|(address, node, hops, indent)| {
-            let json = json!({
-                "address": address,
-                "eui64": node.eui64,
-                "parent": node.parent,
-                "hops": (!node.unreachable).then_some(hops),
-            });
-            app.output
-                .result(format_args!("{indent}{}", node.label(address, "  ")), json)
-        })
+    for (address, node, hops, indent) in tree.walk() {
+        let place = json!({"address": address, "parent": node.parent, "hops": (!node.unreachable).then_some(hops)});
+        let label = node.label(address).join("  ");
+        app.output.result(
+            format_args!("{indent}{label}"),
+            json::merged(peer_json(node.peer.as_ref()), place),
+        )?;
+    }
+    for peer in &tree.absent {
+        let place = json!({"parent": null, "hops": null});
+        app.output.result(
+            describe(peer).join("  "),
+            json::merged(peer.to_json(), place),
+        )?;
+    }
+    Ok(())
+}
+
+fn peer_json(peer: Option<&KnownPeer>) -> serde_json::Value {
+    let unknown = || json!({"eui64": null, "name": null, "state": "joined", "link": null, "last_heard": null});
+    peer.map_or_else(unknown, KnownPeer::to_json)
+}
+
+fn describe(peer: &KnownPeer) -> Vec<String> {
+    let parts = [
+        Some(peer.eui64.to_string()),
+        peer.name.as_ref().map(output::text_line),
+        (peer.state == PeerState::Absent).then(|| "not joined".into()),
+        peer.link.map(|link| format!("{}%", link.percent)),
+        peer.last_heard.map(output::ago),
+    ];
+    parts.into_iter().flatten().collect()
+}
+
+/// The lines as one quoted label, in which Graphviz takes nothing for an escape or an entity.
+fn graphviz_label(lines: &[String]) -> String {
+    let escape = |line: &String| {
+        line.replace('\\', r"\\")
+            .replace('"', r#"\""#)
+            .replace('&', "&amp;")
+    };
+    format!(
+        "\"{}\"",
+        lines.iter().map(escape).collect::<Vec<_>>().join(r"\n")
+    )
 }
 
 async fn survey(modem: &dyn MeshModem, network: &Membership) -> meshmodem::Result<Tree> {
@@ -64,9 +103,11 @@ async fn survey(modem: &dyn MeshModem, network: &Membership) -> meshmodem::Resul
     let mut tree = Tree {
         root,
         nodes: BTreeMap::from([(root, Node::default())]),
+        absent: Vec::new(),
     };
     let has_paths = info.capabilities.contains(Capabilities::PATH_DISCOVERY);
-    tree.nodes.entry(network.address).or_default().eui64 = Some(info.eui64);
+    tree.nodes.entry(network.address).or_default().peer =
+        Some(KnownPeer::new(info.eui64, PeerState::Joined));
     if info.role != Role::Coordinator {
         let upward = if has_paths {
             modem.discover_path(root).await?
@@ -82,8 +123,12 @@ async fn survey(modem: &dyn MeshModem, network: &Membership) -> meshmodem::Resul
         );
         return Ok(tree);
     }
+    let known = modem.known_peers().await?.into_iter();
+    let mut known: BTreeMap<Eui64, KnownPeer> = known.map(|peer| (peer.eui64, peer)).collect();
     for peer in modem.peers().await? {
-        tree.nodes.entry(peer.address).or_default().eui64 = Some(peer.eui64);
+        let mut described = KnownPeer::from(peer);
+        described.name = known.remove(&peer.eui64).and_then(|known| known.name);
+        tree.nodes.entry(peer.address).or_default().peer = Some(described);
         if !has_paths {
             tree.add_path(peer.parent.into_iter().chain([peer.address]));
             continue;
@@ -102,22 +147,20 @@ async fn survey(modem: &dyn MeshModem, network: &Membership) -> meshmodem::Resul
             Err(error) => return Err(error),
         }
     }
+    tree.absent.extend(
+        known
+            .into_values()
+            .filter(|peer| peer.state == PeerState::Absent),
+    );
     Ok(tree)
 }
 
 impl Node {
-    fn label(&self, address: Ipv6Addr, separator: &str) -> String {
-        let eui64 = self.eui64.map(|eui64| eui64.to_string());
-        let parts = [
-            Some(address.to_string()),
-            eui64,
-            self.unreachable.then(|| "unreachable".into()),
-        ];
+    fn label(&self, address: Ipv6Addr) -> Vec<String> {
+        let mut parts = vec![address.to_string()];
+        parts.extend(self.peer.iter().flat_map(describe));
+        parts.extend(self.unreachable.then(|| "unreachable".into()));
         parts
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(separator)
     }
 }
 
@@ -174,8 +217,8 @@ impl Tree {
         let mut lines = vec!["digraph mesh {".to_owned()];
         for (&address, node) in &self.nodes {
             lines.push(format!(
-                "  \"{address}\" [label=\"{}\"];",
-                node.label(address, "\\n")
+                "  \"{address}\" [label={}];",
+                graphviz_label(&node.label(address))
             ));
             let style = if node.unreachable {
                 " [style=dashed]"
@@ -187,6 +230,13 @@ impl Tree {
                     .map(|parent| format!("  \"{parent}\" -> \"{address}\"{style};")),
             );
         }
+        for peer in &self.absent {
+            let label = graphviz_label(&describe(peer));
+            lines.push(format!(
+                "  \"{}\" [label={label}, style=dashed];",
+                peer.eui64
+            ));
+        }
         lines.push("}".into());
         lines
     }
@@ -197,11 +247,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_name_stays_text_for_graphviz() {
+        let label = graphviz_label(&[r#"a"]; \N &lt;"#.into(), "b".into()]);
+        assert_eq!(label, r#""a\"]; \\N &amp;lt;\nb""#);
+    }
+
+    #[test]
     fn paths_that_disagree_still_make_a_tree() {
         let node = |last| Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, last);
         let mut tree = Tree {
             root: node(0),
             nodes: BTreeMap::from([(node(0), Node::default())]),
+            absent: Vec::new(),
         };
         for path in [&[1, 2][..], &[2, 1], &[1, 3], &[4]] {
             tree.add_path(path.iter().copied().map(node));

@@ -151,9 +151,10 @@ fn read_peer(value: Value) -> Result<Peer> {
             "write it as [[peers]] and then eui64 = \"...\"",
         ));
     };
-    let (mut eui64, mut own) = (None, Credentials::default());
+    let (mut eui64, mut name, mut own) = (None, None, Credentials::default());
     for (key, value) in entries(table)? {
         match &*key {
+            "name" => name = Some(plain(&key, &value)?),
             "eui64" => {
                 eui64 =
                     Some(keys::eui64(&plain(&key, &value)?).map_err(|error| error.context(key))?)
@@ -162,12 +163,15 @@ fn read_peer(value: Value) -> Result<Peer> {
             _ if keys::ALL.contains(&&*key) => {
                 return Err(credentials::misplaced(&key, "[[peers]]"));
             }
-            _ => return Err(keys::unknown(&key, ["eui64", "psk", "password"])),
+            _ => return Err(keys::unknown(&key, ["eui64", "name", "psk", "password"])),
         }
     }
-    Ok(Peer {
+    let mut peer = Peer {
         eui64: eui64.ok_or_else(|| Error::config("eui64 is missing"))?,
         psk: own.psk,
         password: own.password,
-    })
+        name: None,
+    };
+    peer.set("name", &name.unwrap_or_default())?;
+    Ok(peer)
 }

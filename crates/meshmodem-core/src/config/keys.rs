@@ -16,9 +16,11 @@ pub(super) const ALL: &[&str] = &[
     "channel",
     "pan_id",
     "state",
+    "control",
     "credentials",
     "admit",
     "peers",
+    "peers_file",
     "attributes",
     "baud",
     "flow_control",
@@ -74,8 +76,12 @@ fn apply(config: &mut Config, key: &str, text: &str, folder: &Path) -> Result<()
         "band" => config.band = Some(choice(text, BANDS)?),
         "channel" => config.channel = Some(Channel(number(text, 0..=u8::MAX)?)),
         "pan_id" => config.pan_id = Some(PanId(number(text, 0..=0xfffe)?)),
-        "state" if text.is_empty() => return Err(Error::config("give a file's path")),
+        "state" | "control" | "peers_file" if text.is_empty() => {
+            return Err(Error::config("give a file's path"));
+        }
         "state" => config.state = Some(folder.join(text)),
+        "control" => config.control = Some(folder.join(text)),
+        "peers_file" => config.peers_file = Some(folder.join(text)),
         "admit" => config.admit = choice(text, &[("listed", Admit::Listed), ("any", Admit::Any)])?,
         "baud" => config.line.baud = Some(number(text, 300..=12_000_000)?),
         "flow_control" => config.line.flow_control = switch(text)?,

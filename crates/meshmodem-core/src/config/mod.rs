@@ -18,6 +18,7 @@ mod credentials;
 mod file;
 mod keys;
 mod options;
+mod peers_file;
 mod url;
 
 use std::path::{Path, PathBuf};
@@ -26,6 +27,8 @@ use std::time::Duration;
 pub use attributes::Attributes;
 pub use credentials::{Credentials, RouteB};
 pub use options::DriverOptions;
+#[doc(hidden)]
+pub use peers_file::parse as parse_peers_file;
 pub use url::{ModemUrl, Transport};
 
 use crate::{Channel, Error, Eui64, PanId, Peer, Result, Role, input};
@@ -90,12 +93,16 @@ pub struct Config {
     pub pan_id: Option<PanId>,
     /// The state file, if not the default one.
     pub state: Option<PathBuf>,
+    /// The service's socket, if not the default one.
+    pub control: Option<PathBuf>,
     /// Keys and passwords.
     pub credentials: Credentials,
     /// Whom a coordinator admits.
     pub admit: Admit,
     /// The devices that a coordinator admits.
     pub peers: Vec<Peer>,
+    /// A table of further devices, as a spreadsheet saves it. It is read when a coordinator is opened.
+    pub peers_file: Option<PathBuf>,
     /// What is written to the modem whenever its stack has started.
     pub attributes: Attributes,
     /// The serial line.
@@ -156,6 +163,21 @@ impl Config {
         Ok(config)
     }
 
+    /// A copy in which a coordinator's `peers_file` has been read and added to `peers`.
+    #[doc(hidden)]
+    pub fn with_peers_file_read(&self) -> Result<Self> {
+        let mut config = self.clone();
+        let is_coordinator = self.role == Role::Coordinator;
+        if let Some(path) = config.peers_file.take_if(|_| is_coordinator) {
+            let listed = input::read_file(&path, MAX_FILE)
+                .map_err(|error| Error::config(format!("cannot read the peers: {error}")))
+                .and_then(|bytes| peers_file::parse(&zeroize::Zeroizing::new(bytes), &self.peers));
+            let listed = listed.map_err(|error| error.context(path.display()))?;
+            config.peers.extend(listed);
+        }
+        Ok(config)
+    }
+
     /// The band in use: the configured one, or else ARIB for Route B and CENELEC A otherwise.
     pub fn effective_band(&self) -> Band {
         match self.band {
@@ -199,9 +221,11 @@ impl Config {
             channel: None,
             pan_id: None,
             state: None,
+            control: None,
             credentials: Credentials::default(),
             admit: Admit::default(),
             peers: Vec::new(),
+            peers_file: None,
             attributes: Attributes::default(),
             line: Line::default(),
             timeout: Duration::from_secs(2),

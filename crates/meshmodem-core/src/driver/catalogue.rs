@@ -91,7 +91,12 @@ impl Catalogue {
 
     /// As [`Catalogue::get`], for an attribute as its own type.
     pub async fn read<T: Typed>(&self, modem: &impl Registers, wanted: Named<T>) -> Result<T> {
-        typed(wanted, self.get(modem, wanted.into()).await?)
+        // A typed name is not misspelt, so its error can do without the search for similar names.
+        let attribute = AttributeRef::from(wanted);
+        if self.find(&attribute).is_none() {
+            return Err(lacks(&attribute, ""));
+        }
+        typed(wanted, self.get(modem, attribute).await?)
     }
 
     async fn entry(&self, modem: &impl Registers, row: &Row, register: Register) -> Result<Value> {
@@ -201,13 +206,15 @@ impl Catalogue {
                     &wanted.to_string(),
                     self.attributes.iter().map(|each| each.name),
                 );
-                Err(Error::new(
-                    ErrorKind::Unsupported,
-                    format!("this modem has no attribute {wanted}{hint}"),
-                ))
+                Err(lacks(wanted, &hint))
             }
         }
     }
+}
+
+fn lacks(attribute: &AttributeRef, hint: &str) -> Error {
+    let message = format!("this modem has no attribute {attribute}{hint}");
+    Error::new(ErrorKind::Unsupported, message)
 }
 
 /// The vendor's own bytes. Where the attribute is listed, a key is hidden and a number loses its padding.

@@ -1,6 +1,6 @@
 //! Where a driver puts what the application sees.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::{Ipv6Addr, SocketAddrV6};
 use std::sync::Arc;
 
@@ -277,10 +277,37 @@ impl Hub {
 
     /// Ends events and sockets for good. It is for whoever made the context, not for a driver.
     pub fn close(&self) {
+        self.close_because(Error::closed());
+    }
+
+    /// As [`Hub::close`], with the error that calls and sockets then give.
+    #[doc(hidden)]
+    pub fn close_because(&self, why: Error) {
         let mut status = self.0.status.lock();
-        (status.events, status.outage) = (None, Error::closed());
+        (status.events, status.outage) = (None, why);
         self.0.state.send_replace(State::Down);
         self.sockets().close();
+    }
+
+    /// Takes on the state of a modem that another process drives, and reports no event. An error
+    /// means that the modem is down.
+    #[doc(hidden)]
+    pub fn mirror(&self, state: Result<State>) {
+        let mut status = self.0.status.lock();
+        if status.events.is_some() {
+            let state = state.unwrap_or_else(|outage| {
+                status.outage = outage;
+                State::Down
+            });
+            self.0.state.send_replace(state);
+        }
+    }
+
+    /// Each bound port with the multicast groups that it has joined, and whether the raw socket is open.
+    #[doc(hidden)]
+    pub fn bindings(&self) -> (BTreeMap<u16, BTreeSet<Ipv6Addr>>, bool) {
+        let sockets = self.sockets();
+        (sockets.groups_by_port(), sockets.raw.is_some())
     }
 
     /// Opens a UDP port.
@@ -387,6 +414,12 @@ impl Hub {
 
     pub(crate) fn unbind(&self, port: u16) {
         self.sockets().unbind(port);
+        self.rebind_soon();
+    }
+
+    /// Tells the driver that the sockets have changed, without waiting for it.
+    #[doc(hidden)]
+    pub fn rebind_soon(&self) {
         if let (Ok((carrier, _)), Ok(runtime)) =
             (self.carrier(), tokio::runtime::Handle::try_current())
         {

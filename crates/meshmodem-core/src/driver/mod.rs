@@ -56,10 +56,12 @@ pub use admission::Admission;
 pub use catalogue::{Catalogue, Register, Registers};
 pub use hub::Hub;
 pub use meshmodem_wire::Direction;
+use parking_lot::Mutex;
 pub use peers::{Eviction, KeyKind, Peers, Standing};
 pub use sockets::Carrier;
 pub use turn::Turn;
 
+use crate::config::Attributes;
 pub use crate::connect::{connect, is_retryable_join, join_best};
 pub use crate::counters::{Tally, from_attributes as statistics_from_attributes};
 pub use crate::drops::DropReason;
@@ -84,6 +86,9 @@ pub struct Context {
     pub peers: Peers,
     /// Where to record traffic.
     pub tap: Option<Arc<dyn Tap>>,
+    /// The configuration's attributes, which a reload replaces.
+    #[doc(hidden)]
+    pub attributes: Arc<Mutex<Attributes>>,
 }
 
 impl Context {
@@ -100,6 +105,7 @@ impl Context {
                 hub.clone(),
             ),
             admission,
+            attributes: Arc::new(Mutex::new(config.attributes.clone())),
             config,
             hub,
             saved,
@@ -146,7 +152,7 @@ impl Context {
         catalogue: &Catalogue,
         modem: &impl Registers,
     ) -> Result<()> {
-        let mut pending = self.config.attributes.for_modem(catalogue)?;
+        let mut pending = self.attributes.lock().for_modem(catalogue)?;
         // One attribute can limit another, so those that are refused are tried a second time.
         for is_last in [false, true] {
             for (attribute, value) in std::mem::take(&mut pending) {
@@ -165,11 +171,10 @@ impl Context {
 
     /// Fails unless this is a coordinator. The error says "only a coordinator can `action`".
     pub fn require_coordinator(&self, action: &str) -> Result<()> {
-        if self.config.role != Role::Coordinator {
-            let message = format!("only a coordinator can {action}: set role = \"coordinator\"");
-            return Err(Error::new(ErrorKind::Unsupported, message));
+        match self.config.role {
+            Role::Coordinator => Ok(()),
+            _ => Err(Error::only_coordinator(action)),
         }
-        Ok(())
     }
 
     /// Fails if this is a coordinator, which cannot join a network.

@@ -123,6 +123,13 @@ impl Sockets {
             .collect()
     }
 
+    pub(super) fn groups_by_port(&self) -> BTreeMap<u16, BTreeSet<Ipv6Addr>> {
+        let ports = self.ports.iter();
+        ports
+            .map(|(port, binding)| (*port, binding.groups.clone()))
+            .collect()
+    }
+
     /// The queue of the socket that wants what is sent to `to`.
     pub(super) fn queue_for(&self, to: SocketAddrV6) -> Option<&Queue<Datagram>> {
         let (binding, ip) = (self.ports.get(&to.port())?, to.ip());

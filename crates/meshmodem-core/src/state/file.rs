@@ -9,13 +9,12 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use zeroize::Zeroizing;
 
-use super::Store;
 use super::saved::storage;
-use crate::config::Transport;
+use super::{MemoryStore, Store};
 use crate::{Config, Result, input};
 
 /// The largest state file, several times that of a full network.
-const MAX_FILE: u64 = 16 << 20;
+pub(super) const MAX_FILE: u64 = 16 << 20;
 
 /// A state file. `NAME.lock` beside it keeps a second process out for as long as this exists.
 pub struct FileStore(Arc<Locked>);
@@ -59,69 +58,38 @@ impl FileStore {
         Ok(Self(Arc::new(Locked { path, _lock: lock })))
     }
 
-    /// The configuration's `state`, or else a file in the platform's state folder.
+    /// Writes `bytes` to another file, which is as private as the state.
+    pub(super) fn keep_copy(path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let mut file = private().create(true).truncate(true).open(path)?;
+        file.write_all(bytes).and_then(|()| file.sync_all())
+    }
+
+    /// A copy in memory of the state file at `path`, which is not locked or changed.
+    #[doc(hidden)]
+    pub async fn snapshot(path: &Path) -> Result<MemoryStore> {
+        let copy = MemoryStore::default();
+        let copied = match input::read_file(path, MAX_FILE) {
+            Ok(bytes) => copy.save(&Zeroizing::new(bytes)).await,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            Err(error) => Err(error),
+        };
+        let failed = |error| {
+            storage(format!(
+                "cannot read the state file {}: {error}",
+                path.display()
+            ))
+        };
+        copied.map(|()| copy).map_err(failed)
+    }
+
+    /// The configuration's `state`, or else a file in systemd's `$STATE_DIRECTORY` or the
+    /// platform's state folder. A file that exists is found where it is.
     ///
     /// That is named after the configuration file, or after the port if the modem's URL came from
     /// elsewhere, so that one file can serve several modems. It is never named after the vendor.
     pub fn path_for(config: &Config) -> Result<PathBuf> {
-        if let Some(path) = &config.state {
-            return Ok(path.clone());
-        }
-        let origin = match (config.source(), &config.modem.transport) {
-            (Some(file), _) => file.to_owned(),
-            (None, Transport::Serial(port)) if port.contains('/') || Path::new(port).exists() => {
-                std::path::absolute(port).unwrap_or_else(|_| port.into())
-            }
-            (None, other) => other.to_string().into(),
-        };
-        let folder = state_folder().ok_or_else(|| {
-            storage(
-                "there is no home folder for the state file: set `state` in the configuration"
-                    .into(),
-            )
-        })?;
-        Ok(folder.join("meshmodem").join(file_name(&origin)))
+        super::places::state_file(config)
     }
-}
-
-/// A name made of the last part of `origin`, which people recognise, and an FNV-1a hash of the whole
-/// path, which makes it unique.
-fn file_name(origin: &Path) -> String {
-    let whole = origin.to_string_lossy();
-    let hash = (whole.bytes()).fold(0x811c_9dc5_u32, |hash, byte| {
-        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
-    });
-    let name = origin.file_name().unwrap_or_default().to_string_lossy();
-    let safe = |each: char| {
-        if each.is_ascii_alphanumeric() {
-            each
-        } else {
-            '-'
-        }
-    };
-    let name: String = name
-        .trim_end_matches(".toml")
-        .chars()
-        .take(64)
-        .map(safe)
-        .collect();
-    format!("{name}-{hash:08x}.json")
-}
-
-fn state_folder() -> Option<PathBuf> {
-    let variable = |name: &str| {
-        std::env::var_os(name)
-            .map(PathBuf::from)
-            .filter(|path| path.is_absolute())
-    };
-    let below_home = if cfg!(target_os = "macos") {
-        "Library/Application Support"
-    } else {
-        ".local/state"
-    };
-    (variable("XDG_STATE_HOME"))
-        .or_else(|| variable("LOCALAPPDATA").filter(|_| cfg!(windows)))
-        .or_else(|| Some(std::env::home_dir()?.join(below_home)))
 }
 
 fn folder(path: &Path) -> &Path {

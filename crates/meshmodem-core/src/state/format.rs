@@ -6,7 +6,7 @@ use std::net::Ipv6Addr;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use crate::{Channel, Eui64, Key, PanId, ShortAddress};
+use crate::{Channel, Eui64, Key, PanId, Password, Peer, ShortAddress};
 
 /// The format that this release writes, and the newest that it reads.
 const VERSION: u64 = 2;
@@ -37,10 +37,63 @@ pub struct Stored {
     pub leases: BTreeMap<Eui64, Lease>,
     /// The devices in the network, which [`Peers`](crate::driver::Peers) keeps.
     pub(crate) members: BTreeMap<Eui64, Member>,
+    /// The devices that the command `admit` has let in.
+    pub(crate) admitted: BTreeMap<Eui64, Admitted>,
     /// Devices that are refused until they are admitted again.
     pub kicked: BTreeSet<Eui64>,
     /// What a third-party driver stores, under keys that start with its name.
     pub driver: BTreeMap<String, String>,
+}
+
+/// The name and keys that a device was admitted with.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Admitted {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    psk: Option<StoredKey>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    password: Option<StoredPassword>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct StoredKey(#[serde(with = "exposed")] Key);
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct StoredPassword(
+    #[serde(
+        serialize_with = "exposed::password",
+        deserialize_with = "exposed::deserialize"
+    )]
+    Password,
+);
+
+impl Admitted {
+    pub(crate) fn peer(&self, eui64: Eui64) -> Peer {
+        let Self {
+            name,
+            psk,
+            password,
+        } = self.clone();
+        let (psk, password) = (psk.map(|key| key.0), password.map(|password| password.0));
+        Peer {
+            eui64,
+            psk,
+            password,
+            name,
+        }
+    }
+}
+
+impl From<Peer> for Admitted {
+    fn from(peer: Peer) -> Self {
+        Self {
+            name: peer.name,
+            psk: peer.psk.map(StoredKey),
+            password: peer.password.map(StoredPassword),
+        }
+    }
 }
 
 /// A device that has joined a coordinator's network.
@@ -150,18 +203,30 @@ impl GroupKeys {
     }
 }
 
-/// Serialises a key. No other code writes one out.
+/// Serialises keys and passwords. No other code writes one out.
 mod exposed {
+    use std::fmt::Display;
+    use std::str::FromStr;
+
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serializer};
 
-    use super::{Key, Zeroizing};
+    use super::{Key, Password, Zeroizing};
 
     pub(super) fn serialize<S: Serializer>(key: &Key, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&Zeroizing::new(hex::encode(key.expose())))
     }
 
-    pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Key, D::Error> {
+    pub(super) fn password<S: Serializer>(
+        password: &Password,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(password.expose())
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
+        deserializer: D,
+    ) -> Result<T, D::Error> {
         Zeroizing::new(String::deserialize(deserializer)?)
             .parse()
             .map_err(D::Error::custom)
@@ -194,6 +259,11 @@ impl Stored {
         self
     }
 
+    /// Whether the bytes are a state that a later release has written.
+    pub(super) fn is_of_later_release(bytes: &[u8]) -> bool {
+        serde_json::from_slice::<Header>(bytes).is_ok_and(|header| header.version > VERSION)
+    }
+
     /// The error gives the position but no text of the document, which holds keys.
     pub(super) fn decode(bytes: &[u8]) -> Result<Self, String> {
         let text = Zeroizing::new(crate::input::decode_text(bytes)?);
@@ -204,7 +274,7 @@ impl Stored {
                 "damaged"
             };
             format!(
-                "it is {what} at line {}, column {}: restore it from a backup, or delete it to \
+                "it is {what} at line {}, column {}: use `meshmodem restore` on a backup, or delete it to \
                  start with new keys and counters",
                 error.line(),
                 error.column()

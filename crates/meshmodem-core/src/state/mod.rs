@@ -3,8 +3,12 @@
 //! The state is one JSON document, the same for every vendor. It goes to a [`FileStore`] unless
 //! the application supplies a [`Store`] of its own.
 
+#[doc(hidden)]
+pub mod backup;
 mod file;
 pub(crate) mod format;
+#[doc(hidden)]
+pub mod places;
 pub(crate) mod saved;
 
 use std::fmt::{self, Debug};

@@ -79,6 +79,7 @@ impl Saved {
 
     /// As [`Saved::commit`], but writes nothing if the change leaves the state as it is, so that a
     /// full disk does not stop what has nothing new to store. It copies the state to compare it.
+    #[doc(hidden)]
     pub async fn commit_if_changed<T>(&self, change: impl FnOnce(&mut Stored) -> T) -> Result<T> {
         let (result, has_changed) = {
             let mut memory = self.0.memory.lock();

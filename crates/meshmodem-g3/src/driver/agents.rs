@@ -101,8 +101,7 @@ pub(super) async fn scan_time(stack: &Stack<impl Backend>, effort: Effort) -> Re
         &stack.context.config,
         MAC_BEACON_RANDOMIZATION_WINDOW_LENGTH,
     );
-    let configured = config
-        .attributes
+    let configured = (stack.context.attributes.lock())
         .get(&attribute.attribute())
         .and_then(u8::from_value);
     let window = configured.max(optional(stack.read(attribute).await)?);

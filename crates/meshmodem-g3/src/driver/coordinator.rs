@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering;
 use meshmodem_core::config::Admit;
 use meshmodem_core::driver::{GroupKeys, Standing, Stored};
 use meshmodem_core::{
-    Capabilities, Departure, Error, Eui64, Key, LinkQuality, PanId, Peer, Rejection, Result,
-    ShortAddress, State,
+    Capabilities, Departure, Eui64, Key, LinkQuality, PanId, Peer, Rejection, Result, ShortAddress,
+    State,
 };
 use parking_lot::Mutex;
 use tokio::task::JoinHandle;
@@ -119,17 +119,7 @@ impl<B: Backend> Coordinator<B> {
     pub(super) async fn admit(&self, peer: Peer) -> Result<()> {
         let (context, device) = (&self.stack.context, peer.eui64);
         self.check_key_of(&peer)?;
-        if self.host_allocates()
-            && !context
-                .saved
-                .read(|stored| stored.leases.contains_key(&device))
-        {
-            self.make_room();
-            self.update(|leases, stored| {
-                leases.reserve(stored, device);
-                leases.has_unstored_lease = true;
-            });
-        }
+        self.reserve(device);
         context.peers.admit(peer).await?;
         self.evict_now(device).await;
         Ok(())
@@ -242,18 +232,29 @@ impl<B: Backend> Coordinator<B> {
     }
 
     fn check_key_of(&self, peer: &Peer) -> Result<()> {
-        if peer.psk.is_some()
-            && peer.psk != self.stack.profile.setup.psk
-            && !self.stack.has(Capabilities::KEY_PER_PEER)
-        {
-            let error = Error::unsupported("hold a key for each peer: give it the network's psk");
-            return Err(error.context(format_args!("peer {}", peer.eui64)));
+        self.stack
+            .peers()
+            .check_own_key(peer, &self.stack.profile.info)
+    }
+
+    /// Gives a listed device an address of its own, which is stored before it is granted.
+    fn reserve(&self, device: Eui64) {
+        let has_lease = |stored: &Stored| stored.leases.contains_key(&device);
+        if self.host_allocates() && !self.stack.context.saved.read(has_lease) {
+            self.make_room();
+            self.update(|leases, stored| {
+                leases.reserve(stored, device);
+                leases.has_unstored_lease = true;
+            });
         }
-        Ok(())
     }
 
     fn grant_for(&self, eui64: Eui64) -> Option<Member> {
         let psk = self.stack.peers().grant(eui64)?.psk?;
+        // The device may have been listed since the network started.
+        if self.stack.context.admission.peer(eui64).is_some() {
+            self.reserve(eui64);
+        }
         self.make_room();
         let mut leases = self.leases.lock();
         let address = (self.stack.context.saved).read(|stored| leases.address_for(stored, eui64));

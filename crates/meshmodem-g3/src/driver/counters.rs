@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use meshmodem_core::driver::optional;
 use meshmodem_core::{Error, ErrorKind, Result};
 
 use super::Backend;
@@ -107,8 +108,8 @@ impl<B: Backend> FrameCounters<B> {
         let frame = self.stack.read(MAC_FRAME_COUNTER).await?;
         Ok(Counts {
             frame,
-            sequence: self.stack.read_optional(ADP_LOAD_SEQ_NUMBER).await?,
-            broadcast: self.stack.read_optional(ADP_BROADCAST_SEQ_NUMBER).await?,
+            sequence: optional(self.stack.read(ADP_LOAD_SEQ_NUMBER).await)?,
+            broadcast: optional(self.stack.read(ADP_BROADCAST_SEQ_NUMBER).await)?,
         })
     }
 

@@ -53,8 +53,7 @@ impl<B: Backend> Node<B> {
 
     /// Refuses `action`, given as in "only a coordinator can `action`", in any other role.
     pub(super) fn coordinator(&self, action: &str) -> Result<&Coordinator<B>> {
-        self.stack.context.require_coordinator(action)?;
-        (self.coordinator.as_ref()).ok_or_else(|| meshmodem_core::Error::unsupported(action))
+        (self.coordinator.as_ref()).ok_or_else(|| meshmodem_core::Error::only_coordinator(action))
     }
 
     pub(super) async fn initialize(&self, restart: Restart) -> Result<()> {

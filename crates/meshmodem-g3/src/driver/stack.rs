@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use meshmodem_core::driver::{Context, Hub, Peers, Turn, optional};
+use meshmodem_core::driver::{Context, Hub, Peers, Turn};
 use meshmodem_core::{
     Capabilities, Error, ErrorKind, Membership, Named, PanId, Result, ShortAddress, State, Typed,
 };
@@ -63,15 +63,6 @@ impl<B: Backend> Stack<B> {
 
     pub(super) async fn read<T: Typed>(&self, attribute: Named<T>) -> Result<T> {
         self.profile.catalogue.read(&self.backend, attribute).await
-    }
-
-    /// Reads an attribute that the modem may lack. The catalogue is asked first, because its error
-    /// for an unknown name is costly to make: it looks for similar names.
-    pub(super) async fn read_optional<T: Typed>(&self, attribute: Named<T>) -> Result<Option<T>> {
-        match self.profile.catalogue.find(&attribute.into()) {
-            Some(_) => optional(self.read(attribute).await),
-            None => Ok(None),
-        }
     }
 
     pub(super) async fn write<T: Typed>(&self, attribute: Named<T>, value: T) -> Result<()> {

@@ -62,6 +62,7 @@ impl Module {
         let firmware = format!("{major}.{minor} revision {revision}");
         let mut info = context.info(Wire::NAME, firmware, eui64);
         info.capabilities = CAPABILITIES;
+        info.max_peers = Some(crate::wire::limits::MAX_DEVICES);
         let (rows, setup) = (
             attributes::rows_for(setup.mode, setup.han_sleep),
             Arc::new(setup),

@@ -97,7 +97,10 @@ async fn identify(client: &Client, setup: &Setup, context: &Context) -> Result<I
         Some(eui64) => eui64,
         None => client.read(MAC_EXTENDED_ADDRESS).await?,
     };
-    Ok(context.info(Wire::NAME, numbers.join("."), eui64))
+    let mut info = context.info(Wire::NAME, numbers.join("."), eui64);
+    // G3_ADP_ROUTING_TABLE_SIZE of the stock firmware. No request tells that of another build.
+    info.max_peers = Some(150);
+    Ok(info)
 }
 
 impl Modem {

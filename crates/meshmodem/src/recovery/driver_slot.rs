@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use meshmodem_core::driver::{Context, Hub};
-use meshmodem_core::{Membership, MeshModem, Result, State};
+use meshmodem_core::{Error, ErrorKind, Membership, MeshModem, Result, State};
 use meshmodem_link::Driver;
 use parking_lot::Mutex;
-use tokio::sync::RwLock;
+use tokio::sync::{OwnedRwLockWriteGuard, RwLock};
 
 use super::settings::Settings;
 use crate::source::Source;
@@ -15,11 +15,11 @@ use crate::source::Source;
 pub(crate) struct DriverSlot {
     pub(super) context: Context,
     pub(super) settings: Settings,
-    driver: Arc<dyn Driver>,
+    pub(super) driver: Arc<dyn Driver>,
     source: Source,
     current: Mutex<Arc<dyn MeshModem>>,
     /// Written while the driver is replaced, so that no call reaches one that is half set up.
-    replacing: RwLock<()>,
+    replacing: Arc<RwLock<()>>,
 }
 
 impl DriverSlot {
@@ -35,7 +35,7 @@ impl DriverSlot {
             driver,
             source,
             current: Mutex::new(modem),
-            replacing: RwLock::default(),
+            replacing: Arc::default(),
         }
     }
 
@@ -78,6 +78,18 @@ impl DriverSlot {
         if let Err(error) = self.current().close().await {
             tracing::warn!("{error}");
         }
+    }
+
+    /// Releases the port, and keeps recovery from opening it again until the result is dropped.
+    pub(super) async fn lend_port(&self) -> OwnedRwLockWriteGuard<()> {
+        let lent = self.replacing.clone().write_owned().await;
+        let why = Error::new(
+            ErrorKind::LinkDown,
+            "another command has taken the modem with --force",
+        );
+        self.hub().down(why);
+        self.release().await;
+        lent
     }
 
     /// Opens a driver in place of one that has been released.

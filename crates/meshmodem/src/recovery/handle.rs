@@ -5,16 +5,17 @@ use std::fmt;
 use std::net::Ipv6Addr;
 use std::sync::Arc;
 
+use meshmodem_core::driver::detach;
 use meshmodem_core::{
-    Attribute, AttributeRef, ChannelEnergy, Counters, Error, ErrorKind, Eui64, Events, Hop, Info,
-    Membership, MeshModem, Network, Peer, PeerInfo, Ping, Pong, RawSocket, Result, Role, Scan,
-    Start, State, UdpSocket, Value, async_trait,
+    Attribute, AttributeRef, ChannelEnergy, Config, Counters, Error, Eui64, Events, Hop, Info,
+    KnownPeer, Membership, MeshModem, Network, Peer, PeerInfo, Ping, Pong, RawSocket, Result, Role,
+    Scan, Start, State, UdpSocket, Value, async_trait,
 };
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::driver_slot::DriverSlot;
 use super::supervisor::{Command, Entry, Reply, Supervisor};
-use super::{keepalive, watchdog};
+use super::{administration, keepalive, watchdog};
 
 /// How many commands can be queued. Further callers wait for room, in order.
 const QUEUE: usize = 16;
@@ -72,12 +73,8 @@ impl Handle {
         _ = self.commands.send(command(reply)).await;
         self.slot
             .hub()
-            .explain(outcome.await.map_err(|_| closed())?)
+            .explain(outcome.await.map_err(|_| Error::closed())?)
     }
-}
-
-fn closed() -> Error {
-    Error::new(ErrorKind::Closed, "the modem has been closed")
 }
 
 #[async_trait]
@@ -200,6 +197,27 @@ impl MeshModem for Handle {
 
     async fn rekey(&self) -> Result<Vec<Eui64>> {
         forward!(self.rekey())
+    }
+
+    async fn known_peers(&self) -> Result<Vec<KnownPeer>> {
+        administration::known_peers(&self.slot).await
+    }
+
+    async fn admit_permanently(&self, peer: Peer) -> Result<()> {
+        let slot = self.slot.clone();
+        detach(async move { administration::admit_permanently(&slot, peer).await }).await
+    }
+
+    async fn reload(&self, config: &Config) -> Result<()> {
+        administration::reload(&self.slot, config).await
+    }
+
+    async fn backup(&self) -> Result<String> {
+        self.slot.context.saved.backup()
+    }
+
+    async fn release_port(&self) -> Result<Box<dyn Any + Send + Sync>> {
+        Ok(Box::new(self.slot.lend_port().await))
     }
 
     fn any_client(&self) -> Option<Arc<dyn Any + Send + Sync>> {

@@ -7,6 +7,7 @@
 //! supervisor as commands, and all others straight to the driver that is serving. The watchdog and
 //! the keepalive are timers beside the supervisor.
 
+mod administration;
 mod backoff;
 mod driver_slot;
 mod handle;
@@ -16,5 +17,6 @@ mod settings;
 mod supervisor;
 mod watchdog;
 
+pub(crate) use self::administration::warn_of_excess_peers;
 pub(crate) use self::driver_slot::DriverSlot;
 pub(crate) use self::handle::Handle;

@@ -1,6 +1,6 @@
 //! The attributes that the application has set, which a restart of the modem loses.
 
-use meshmodem_core::{AttributeRef, ErrorKind, MeshModem, Result, Value};
+use meshmodem_core::{Attribute, AttributeRef, ErrorKind, MeshModem, Result, Value};
 use tokio::sync::Mutex;
 
 /// The last value of each, in the order of writing, since one can limit another.
@@ -25,14 +25,16 @@ impl Settings {
         if attribute.is_some_and(|attribute| attribute.volatile) {
             return Ok(());
         }
-        settings.retain(|(earlier, _)| {
-            let is_same = attribute.map_or(earlier.selector == written.selector, |each| {
-                earlier.selects(each)
-            });
-            !is_same || earlier.index.unwrap_or(0) != written.index.unwrap_or(0)
-        });
+        remove(&mut settings, &written, attribute);
         settings.push((written, value.hide()));
         Ok(())
+    }
+
+    /// Stops writing an attribute again, since the configuration now has a value for it.
+    pub(super) async fn forget(&self, modem: &dyn MeshModem, configured: &AttributeRef) {
+        let attributes = modem.attributes();
+        let attribute = attributes.iter().find(|each| configured.selects(each));
+        remove(&mut *self.0.lock().await, configured, attribute);
     }
 
     pub(super) async fn clear(&self) {
@@ -53,4 +55,18 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+/// Removes the earlier value of `written`, which is `attribute` if the catalogue has it.
+fn remove(
+    settings: &mut Vec<(AttributeRef, Value)>,
+    written: &AttributeRef,
+    attribute: Option<&Attribute>,
+) {
+    settings.retain(|(earlier, _)| {
+        let is_same = attribute.map_or(earlier.selector == written.selector, |each| {
+            earlier.selects(each)
+        });
+        !is_same || earlier.index.unwrap_or(0) != written.index.unwrap_or(0)
+    });
 }

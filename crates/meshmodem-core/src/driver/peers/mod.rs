@@ -3,6 +3,8 @@
 //! A driver reports what its modem did, and carries out what it is told here: a grant, a refusal
 //! or an eviction. Nothing here talks to a modem.
 
+mod roster;
+
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::net::Ipv6Addr;
 use std::sync::Arc;
@@ -89,6 +91,8 @@ struct Running {
     key_kind: KeyKind,
     /// The members whose standing has been checked and who have been heard since.
     contacts: HashMap<Eui64, (Option<LinkQuality>, SystemTime)>,
+    /// The last contact with each device that is no longer a member.
+    former_contacts: HashMap<Eui64, (Option<LinkQuality>, SystemTime)>,
     admitted: HashSet<Eui64>,
     left: HashSet<Eui64>,
     /// The key that each listed device was last asked to prove.
@@ -98,8 +102,18 @@ struct Running {
     evictions: VecDeque<Eviction>,
     /// What happened while the network was being started.
     unannounced: Vec<Event>,
+    /// The list has changed without a call on the driver, which has yet to hear of that.
+    is_relisted: bool,
     readmission_end: Option<Instant>,
     next_review: Option<Instant>,
+}
+
+impl Running {
+    fn end_contact(&mut self, device: Eui64) {
+        if let Some(contact) = self.contacts.remove(&device) {
+            self.former_contacts.insert(device, contact);
+        }
+    }
 }
 
 /// What the application asks for.
@@ -161,12 +175,7 @@ impl Peers {
     /// The device with the secrets that it must prove: its own, or else the network's.
     pub fn keys_of(&self, device: Eui64) -> Peer {
         let own = self.0.admission.peer(device).unwrap_or(Peer::new(device));
-        let network = &self.0.config.credentials;
-        Peer {
-            eui64: device,
-            psk: own.psk.or_else(|| network.psk.clone()),
-            password: own.password.or_else(|| network.password.clone()),
-        }
+        self.with_network_keys(own)
     }
 
     /// Where the device stands.
@@ -236,7 +245,8 @@ impl Peers {
         evictions.remove(place)
     }
 
-    /// Waits until there is an eviction to take. It is cancel-safe, and for one task at a time.
+    /// Waits until there is an eviction to take, or the list has changed without a call on the driver.
+    /// It is cancel-safe, and for one task at a time.
     pub async fn wait_for_eviction(&self) {
         loop {
             let changed = self.0.changed.notified();
@@ -249,7 +259,8 @@ impl Peers {
                 {
                     self.review_all(running);
                 }
-                if !running.evictions.is_empty() && self.is_started() {
+                let is_relisted = std::mem::take(&mut running.is_relisted);
+                if is_relisted || (!running.evictions.is_empty() && self.is_started()) {
                     return;
                 }
                 running.next_review
@@ -401,6 +412,15 @@ impl Peers {
 
 /// The rules.
 impl Peers {
+    fn with_network_keys(&self, own: Peer) -> Peer {
+        let network = &self.0.config.credentials;
+        Peer {
+            psk: own.psk.or_else(|| network.psk.clone()),
+            password: own.password.or_else(|| network.password.clone()),
+            ..own
+        }
+    }
+
     fn is_started(&self) -> bool {
         matches!(self.0.hub.state(), State::Joined(_))
     }
@@ -514,7 +534,7 @@ impl Peers {
             .member(device)
             .is_some_and(|member| member.status == MemberStatus::Joined);
         self.store(device, None);
-        running.contacts.remove(&device);
+        running.end_contact(device);
         if was_joined {
             let why = if self.0.admission.is_kicked(device) {
                 Departure::Kicked
@@ -552,7 +572,7 @@ impl Peers {
             next.key_digest = self.key_digest(running, device);
             next.admitted_by_call = running.admitted.contains(&device);
         } else {
-            running.contacts.remove(&device);
+            running.end_contact(device);
             if !self.is_started() || member.status == MemberStatus::Evicted {
                 return;
             }

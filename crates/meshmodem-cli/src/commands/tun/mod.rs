@@ -1,4 +1,7 @@
 #[cfg(target_os = "linux")]
+mod icmp;
+
+#[cfg(target_os = "linux")]
 pub use linux::run;
 
 /// Linux's IFNAMSIZ, without the final zero.
@@ -39,14 +42,16 @@ mod linux {
 
     use etherparse::{IpNumber, Ipv6Slice};
     use futures_util::{TryStreamExt, stream};
-    use meshmodem::{Events, MAX_PAYLOAD, MeshModem, Opener, RawSocket, State};
+    use meshmodem::{Events, MAX_PAYLOAD, MeshModem, RawSocket, State};
     use rustix::io::Errno;
     use tun_rs::{AsyncDevice, DeviceBuilder};
 
-    use super::Args;
+    use super::{Args, icmp};
     use crate::app::{self, App, Patience};
+    use crate::commands::events;
     use crate::failure::{Failure, Outcome};
-    use crate::{json, output, signals};
+    use crate::json::{self, JsonForm};
+    use crate::{output, signals};
 
     /// The least that IPv6 allows, and the most that G3 carries.
     const MTU: u16 = 1280;
@@ -72,12 +77,12 @@ mod linux {
                 explain(&error)
             ))
         })?;
-        let modem = app.open_with(Opener::new(), &config).await?;
+        let modem = app.open_with(&config).await?;
         let (events, socket) = (modem.events(), modem.bind_raw().await?);
         let shortfall = MAX_PAYLOAD.saturating_sub(modem.info().max_payload);
         if shortfall > 0 {
             output::note(format_args!(
-                "warning: this modem's largest packet has {} bytes, not {MTU}; larger ones are dropped",
+                "warning: this modem's largest packet has {} bytes, not {MTU}; larger ones are refused",
                 usize::from(MTU).saturating_sub(shortfall)
             ));
         }
@@ -85,16 +90,16 @@ mod linux {
         let network = app::connect(&*modem, Patience::Endless).await?;
         interface.adopt(network.address).await?;
         output::note(format_args!("the interface {} is up", interface.name));
-        let mut json = json::membership(&network);
-        if let Some(keys) = json.as_object_mut() {
-            keys.insert("interface".into(), interface.name.as_str().into());
-        }
+        let json = json::merged(
+            network.to_json(),
+            serde_json::json!({"interface": interface.name}),
+        );
         app.output.result(network.address, json)?;
 
         tokio::select! {
             () = signals::output_closed() => Ok(()),
             outcome = follow(app, &*modem, events, &interface) => outcome,
-            outcome = to_mesh(&interface, &socket) => outcome,
+            outcome = to_mesh(&interface, &socket, &*modem) => outcome,
             outcome = to_kernel(&socket, &interface) => outcome,
         }
     }
@@ -126,18 +131,22 @@ mod linux {
             if let State::Joined(network) = modem.state() {
                 interface.adopt(network.address).await?;
             }
-            app.output
-                .result(format_args!("* {event}"), json::event(&event))?;
+            events::print(app, &event)?;
         }
         Ok(())
     }
 
-    async fn to_mesh(interface: &Interface, socket: &RawSocket) -> Outcome {
+    async fn to_mesh(interface: &Interface, socket: &RawSocket, modem: &dyn MeshModem) -> Outcome {
         let next = |()| async { Ok(Some((interface.next_packet().await?, ()))) };
         stream::try_unfold((), next)
             .try_for_each_concurrent(IN_FLIGHT, |packet| async move {
                 if let Err(error) = socket.send(&packet).await {
                     tracing::info!("a packet for the mesh is lost: {error}");
+                    let largest = modem.info().max_payload.saturating_add(RawSocket::HEADERS);
+                    if let Some(report) = icmp::error_report(&packet, &error, largest) {
+                        // An interface that is gone shows in the next read.
+                        _ = interface.device.send(&report).await;
+                    }
                 }
                 Ok(())
             })
