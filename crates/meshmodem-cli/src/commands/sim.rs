@@ -1,5 +1,6 @@
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::time::Duration;
 
 use meshmodem::config::Credentials;
 use meshmodem::sim::{FaultRate, Lqi, MeterOptions, Model, Modem, ModemOptions, Simulator};
@@ -69,6 +70,14 @@ enum MeterKind {
     TwoWire,
     /// It refuses its coefficient and the exported totals
     Refusing,
+    /// It has six digits, and its imported total goes back to zero at the first half hour
+    Wrapping,
+    /// It asks for a confirmation of the totals that it sends each half hour
+    Infc,
+    /// It takes 22 seconds over each request, one after the other
+    Slow,
+    /// It answers pings but no request, until a second session is started
+    Mute,
 }
 
 impl MeterKind {
@@ -79,6 +88,10 @@ impl MeterKind {
             Self::Exporting => meter.exporting(EXPORTED_WATTS),
             Self::TwoWire => meter.two_wires(),
             Self::Refusing => REFUSED.into_iter().fold(meter, MeterOptions::refuse),
+            Self::Wrapping => meter.digits(6).imported_wh(99_999_900),
+            Self::Infc => meter.infc(),
+            Self::Slow => meter.reply_time(Duration::from_secs(22)),
+            Self::Mute => meter.mute_sessions(1),
         }
     }
 }

@@ -39,6 +39,7 @@ impl Echo {
             channel: config.channel.map_or(CHANNEL, |channel| Channel(channel.0)),
             pairing_ids: vec![PairingId::HAN_INIT, eui64.into()],
             shortest_scan: Duration::ZERO,
+            failed_authentications: 0,
         })
     }
 }

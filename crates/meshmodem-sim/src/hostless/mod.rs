@@ -15,6 +15,9 @@ use meshmodem_wire::{Eui64, Key, PanId};
 
 use crate::g3::Band;
 
+/// Assumed: how long it takes over a request, and after a join before it announces itself.
+pub(crate) const THINKING: Duration = Duration::from_millis(100);
+
 /// What a device must know to find the network and get in.
 #[derive(Clone)]
 pub(crate) struct Pan {
@@ -31,6 +34,8 @@ pub(crate) struct Pan {
     pub(crate) shortest_scan: Duration,
     /// What PANA must prove.
     pub(crate) secret: Vec<u8>,
+    /// How many authentications on the radio fail at first, even with the right secret.
+    pub(crate) failed_authentications: u32,
 }
 
 /// A UDP payload and its ports.
@@ -45,6 +50,16 @@ pub(crate) trait Service: Send + Sync {
     fn pan(&self) -> Pan;
 
     fn reply(&self, request: Udp, now: Duration) -> Option<Udp>;
+
+    /// Takes on a request that gets a reply, and says how long it is until that is sent.
+    fn queue_reply(&self, _now: Duration) -> Duration {
+        THINKING
+    }
+
+    /// A device has joined. It says how long it is until the greeting is sent.
+    fn start_session(&self) -> Duration {
+        THINKING
+    }
 
     fn answers_pings(&self) -> bool {
         true

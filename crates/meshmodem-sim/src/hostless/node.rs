@@ -2,16 +2,12 @@
 
 use std::net::Ipv6Addr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use meshmodem_core::ALL_NODES;
 
 use super::{Pan, Service, Udp};
 use crate::engine::{Context, Firmware, Medium, NodeId, Start, World};
 use crate::ip::{Datagram, Header};
-
-/// Assumed: how long it takes over a request, and after a join before it announces itself.
-const THINKING: Duration = Duration::from_millis(100);
 
 /// Its network on one medium.
 pub(super) trait Network: Sized + Send + 'static {
@@ -117,10 +113,14 @@ impl<N: Network> Firmware for Node<N> {
         let Some(network) = &mut self.network else {
             return;
         };
-        let (destination, udp) = match network.hear(cx, event) {
+        let (delay, destination, udp) = match network.hear(cx, event) {
             Some(NetworkEvent::Joined) => {
                 self.await_report(cx);
-                (ALL_NODES, self.service.greeting())
+                (
+                    self.service.start_session(),
+                    ALL_NODES,
+                    self.service.greeting(),
+                )
             }
             Some(NetworkEvent::Datagram(datagram))
                 if [network.address(), ALL_NODES].contains(&datagram.destination) =>
@@ -133,22 +133,16 @@ impl<N: Network> Firmware for Node<N> {
                 let Header::Udp { from, to } = datagram.header else {
                     return;
                 };
-                (
-                    datagram.source,
-                    self.service.reply(
-                        Udp {
-                            from,
-                            to,
-                            payload: datagram.payload,
-                        },
-                        cx.env.now(),
-                    ),
-                )
+                let (now, payload) = (cx.env.now(), datagram.payload);
+                let Some(reply) = self.service.reply(Udp { from, to, payload }, now) else {
+                    return;
+                };
+                (self.service.queue_reply(now), datagram.source, Some(reply))
             }
             _ => return,
         };
         if let Some(udp) = udp {
-            cx.set_timer(THINKING, Timer::Send(destination, udp));
+            cx.set_timer(delay, Timer::Send(destination, udp));
         }
     }
 }

@@ -17,6 +17,7 @@ pub(super) struct OnRadio {
     eui64: Eui64,
     pan_id: PanId,
     secret: Vec<u8>,
+    authentications_to_fail: u32,
     sessions: BTreeMap<Eui64, Key>,
     /// What waits for each sleeping device's poll.
     mailboxes: BTreeMap<Eui64, Vec<Body>>,
@@ -69,6 +70,7 @@ impl Network for OnRadio {
             eui64,
             pan_id,
             secret,
+            authentications_to_fail: pan.failed_authentications,
             sessions: BTreeMap::new(),
             mailboxes: BTreeMap::new(),
         }
@@ -91,7 +93,9 @@ impl Network for OnRadio {
                 } else {
                     Some(cx.env.random_key())
                 };
-                let key = key.filter(|_| secret == self.secret);
+                let key =
+                    key.filter(|_| secret == self.secret && self.authentications_to_fail == 0);
+                self.authentications_to_fail = self.authentications_to_fail.saturating_sub(1);
                 let granted = key.clone().map(only_key);
                 self.post(cx, sender, Body::AuthenticationResult(granted));
                 self.sessions.insert(sender, key?);

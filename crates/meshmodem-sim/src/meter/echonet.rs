@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use meshmodem_wire::{ByteOrder, Reader};
 
-use super::State;
 use super::readings::HALF_HOUR_TOTALS;
+use super::{State, property_map};
 
 pub(super) const PORT: u16 = 3610;
 
@@ -20,6 +20,8 @@ const INSTANCES: [u8; 4] = [1, METER[0], METER[1], METER[2]];
 const SET_C: u8 = 0x61;
 const GET: u8 = 0x62;
 const INF: u8 = 0x73;
+const INFC: u8 = 0x74;
+const INFC_RES: u8 = 0x7a;
 /// A reply's service lies this far above the request's, and a refusal's as far below.
 const REPLY: u8 = 0x10;
 const MOST_PROPERTIES: usize = 7;
@@ -76,6 +78,9 @@ impl Message {
 fn profile(code: u8) -> Option<Vec<u8>> {
     match code {
         0x80 => Some(vec![0x30]),
+        property_map::ANNOUNCED => Some(property_map::encode(vec![0x80, 0xd5])),
+        property_map::WRITABLE => Some(property_map::encode(Vec::new())),
+        property_map::READABLE => Some(property_map::encode(vec![0x80, 0x9d, 0x9e, 0x9f, 0xd6])),
         0xd6 => Some(INSTANCES.into()),
         _ => None,
     }
@@ -84,7 +89,10 @@ fn profile(code: u8) -> Option<Vec<u8>> {
 impl State {
     /// The reply to a request. What is malformed, or for an object that it lacks, gets none.
     pub(super) fn answer(&mut self, request: &[u8], now: Duration) -> Option<Vec<u8>> {
-        let request = Message::parse(request).filter(|it| matches!(it.service, GET | SET_C))?;
+        self.awaited_confirmations
+            .retain(|awaited| awaited != request);
+        let request = Message::parse(request)
+            .filter(|it| matches!(it.service, GET | SET_C) && !self.is_mute)?;
         // Instance 0 stands for every instance of a class.
         let [group, class, 0 | 1] = request.destination else {
             return None;
@@ -130,6 +138,7 @@ impl State {
 
     pub(super) fn instance_list(&mut self) -> Option<Vec<u8>> {
         self.announce(NODE_PROFILE, NODE_PROFILE, vec![(0xd5, INSTANCES.into())])
+            .to_bytes()
     }
 
     pub(super) fn half_hour_totals(&mut self, now: Duration) -> Option<Vec<u8>> {
@@ -137,7 +146,23 @@ impl State {
             .into_iter()
             .filter_map(|code| Some((code, self.get(code, now)?)));
         let totals = Some(totals.collect::<Vec<_>>()).filter(|totals| !totals.is_empty())?;
-        self.announce(METER, CONTROLLER, totals)
+        let mut report = self.announce(METER, CONTROLLER, totals);
+        if self.options.wants_confirmation {
+            report.service = INFC;
+            let confirmation = Message {
+                transaction: report.transaction,
+                source: CONTROLLER,
+                destination: METER,
+                service: INFC_RES,
+                properties: report
+                    .properties
+                    .iter()
+                    .map(|it| (it.0, Vec::new()))
+                    .collect(),
+            };
+            self.awaited_confirmations.extend(confirmation.to_bytes());
+        }
+        report.to_bytes()
     }
 
     fn announce(
@@ -145,7 +170,7 @@ impl State {
         source: Object,
         destination: Object,
         properties: Vec<(u8, Vec<u8>)>,
-    ) -> Option<Vec<u8>> {
+    ) -> Message {
         self.announcements = self.announcements.wrapping_add(1);
         let transaction = self.announcements.to_be_bytes();
         Message {
@@ -155,6 +180,5 @@ impl State {
             service: INF,
             properties,
         }
-        .to_bytes()
     }
 }

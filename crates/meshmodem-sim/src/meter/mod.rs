@@ -1,7 +1,9 @@
 //! A Japanese low-voltage smart meter: a node without a host on each medium, and one set of readings.
 
+mod calendar;
 mod echonet;
 mod options;
+mod property_map;
 mod readings;
 mod service;
 
@@ -21,9 +23,20 @@ struct State {
     options: MeterOptions,
     /// The emulated time at which its calendar starts.
     installed: Duration,
+    /// Property 81.
+    location: u8,
     /// Property E5.
     history_day: u8,
+    /// Property ED: the last half hour that EC gives, and how many it gives.
+    history_span: [u8; 7],
     replies_to_lose: u32,
+    /// When it will have answered the requests that it has taken on.
+    busy_until: Duration,
+    sessions: u32,
+    /// It ignores requests for the rest of the session.
+    is_mute: bool,
+    /// The INFC_Res that each unconfirmed report still awaits.
+    awaited_confirmations: Vec<Vec<u8>>,
     /// The transaction id of its last announcement.
     announcements: u16,
 }
@@ -44,8 +57,14 @@ impl Meter {
         let state = Arc::new(Mutex::new(State {
             options: options.clone(),
             installed: runtime.with(|simulator| simulator.world.env.now()),
+            location: readings::OUTDOORS,
             history_day: readings::NO_DAY,
+            history_span: readings::NO_SPAN,
             replies_to_lose: 0,
+            busy_until: Duration::ZERO,
+            sessions: 0,
+            is_mute: false,
+            awaited_confirmations: Vec::new(),
             announcements: 0,
         }));
         Self {
@@ -73,6 +92,22 @@ impl Meter {
     /// It carries out this many of the next ECHONET Lite requests, but their replies are lost.
     pub fn lose_replies(&self, count: u32) {
         self.with(|state, _| state.replies_to_lose = count);
+    }
+
+    /// It ignores ECHONET Lite requests until a new session starts. The present one stays up, and
+    /// pings are still answered.
+    pub fn mute(&self) {
+        self.with(|state, _| state.is_mute = true);
+    }
+
+    /// How many sessions have been started with it. A renewal is not a new one.
+    pub fn sessions(&self) -> u32 {
+        self.with(|state, _| state.sessions)
+    }
+
+    /// How many of the reports that it sent as INFC have had no INFC_Res.
+    pub fn unconfirmed_reports(&self) -> usize {
+        self.with(|state, _| state.awaited_confirmations.len())
     }
 
     /// What it measures at present, even where it refuses a property or has no data for it.

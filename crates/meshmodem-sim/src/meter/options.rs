@@ -8,9 +8,14 @@ use meshmodem_core::config::Credentials;
 use meshmodem_core::{Channel, Eui64, PanId, Password, Result};
 use sha2::{Digest, Sha256};
 
+use crate::hostless::THINKING;
+
+const LONGEST_DELAY: Duration = Duration::from_secs(24 * 3600);
+
 /// The credentials and the make of a [`Meter`](crate::Meter).
 ///
-/// Unless changed, it is on channel 9, has three wires, imports 500 W and counts in 0.1 kWh.
+/// Unless changed, it is on channel 9, has three wires, imports 500 W and counts in 0.1 kWh
+/// with eight digits.
 #[derive(Clone, PartialEq, Eq)]
 #[must_use]
 pub struct MeterOptions {
@@ -25,6 +30,14 @@ pub struct MeterOptions {
     pub(super) has_two_wires: bool,
     pub(super) unit_exponent: i8,
     pub(super) coefficient: u32,
+    pub(super) digits: u8,
+    /// The imported total when it is added, in 0.1 Wh.
+    pub(super) first_import: i64,
+    pub(super) reply_time: Duration,
+    pub(super) announcement_delay: Duration,
+    pub(super) wants_confirmation: bool,
+    pub(super) mute_sessions: u32,
+    pub(super) failed_authentications: u32,
 }
 
 impl MeterOptions {
@@ -47,6 +60,13 @@ impl MeterOptions {
             has_two_wires: false,
             unit_exponent: -1,
             coefficient: 1,
+            digits: 8,
+            first_import: 43_215_678,
+            reply_time: THINKING,
+            announcement_delay: THINKING,
+            wants_confirmation: false,
+            mute_sessions: 0,
+            failed_authentications: 0,
         })
     }
 
@@ -110,6 +130,48 @@ impl MeterOptions {
         self
     }
 
+    /// Its totals go back to zero when they outgrow this many digits, which is kept within 1 to 8.
+    pub fn digits(mut self, digits: u8) -> Self {
+        self.digits = digits.clamp(1, 8);
+        self
+    }
+
+    /// The house has drawn this many watt-hours when the meter is added.
+    pub fn imported_wh(mut self, watt_hours: u32) -> Self {
+        self.first_import = i64::from(watt_hours) * 10;
+        self
+    }
+
+    /// It takes this long over each request, up to a day. Requests that come meanwhile wait their turn.
+    pub fn reply_time(mut self, time: Duration) -> Self {
+        self.reply_time = time.min(LONGEST_DELAY);
+        self
+    }
+
+    /// It announces its instance list this long after a session has started, up to a day.
+    pub fn announce_after(mut self, time: Duration) -> Self {
+        self.announcement_delay = time.min(LONGEST_DELAY);
+        self
+    }
+
+    /// It sends its half-hour totals as INFC, which asks for a confirmation, and not as INF.
+    pub const fn infc(mut self) -> Self {
+        self.wants_confirmation = true;
+        self
+    }
+
+    /// It is [mute](crate::Meter::mute) in this many sessions, from its first.
+    pub const fn mute_sessions(mut self, count: u32) -> Self {
+        self.mute_sessions = count;
+        self
+    }
+
+    /// Each time that it starts, this many authentications on the radio fail despite the right password.
+    pub const fn fail_authentications(mut self, count: u32) -> Self {
+        self.failed_authentications = count;
+        self
+    }
+
     /// The same in every run, as programs remember a meter's address.
     pub(super) fn eui64(&self) -> Eui64 {
         let [a, b, c, d, ..]: [u8; 32] = Sha256::digest(&self.id).into();
@@ -136,6 +198,13 @@ impl fmt::Debug for MeterOptions {
             .field("has_two_wires", &self.has_two_wires)
             .field("unit_exponent", &self.unit_exponent)
             .field("coefficient", &self.coefficient)
+            .field("digits", &self.digits)
+            .field("first_import", &self.first_import)
+            .field("reply_time", &self.reply_time)
+            .field("announcement_delay", &self.announcement_delay)
+            .field("wants_confirmation", &self.wants_confirmation)
+            .field("mute_sessions", &self.mute_sessions)
+            .field("failed_authentications", &self.failed_authentications)
             .finish_non_exhaustive()
     }
 }

@@ -1,26 +1,27 @@
-//! The meter's calendar and properties. Every total comes from one function of the half hour.
+//! The meter's properties. Every total comes from one function of the half hour.
 
 use std::time::Duration;
 
-use super::State;
+use super::calendar::{FIRST_SLOT, SLOTS_PER_DAY, timestamp};
+use super::{State, property_map};
 
 /// Assumed: the history's day until one is chosen, for which there is no data.
 pub(super) const NO_DAY: u8 = 0xff;
+/// Assumed: the span of the second history until one is chosen, which is one half hour at no time.
+pub(super) const NO_SPAN: [u8; 7] = [0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 1];
+/// The location that a real meter gave: "garden or perimeter", number 1.
+pub(super) const OUTDOORS: u8 = 0x61;
 pub(super) const HALF_HOUR_TOTALS: [u8; 2] = [0xea, 0xeb];
 
+const LOCATION: u8 = 0x81;
 const COEFFICIENT: u8 = 0xd3;
 const HISTORY_DAY: u8 = 0xe5;
 const OLDEST_DAY: u8 = 99;
-const DIGITS: u8 = 8;
+const HISTORY_SPAN: u8 = 0xed;
+const LONGEST_SPAN: u8 = 12;
 const NO_TOTAL: u32 = 0xffff_fffe;
 const NO_POWER: i32 = 0x7fff_fffe;
 const NO_CURRENT: i16 = 0x7ffe;
-
-const HALF_HOUR: u32 = 1800;
-const SLOTS_PER_DAY: i64 = 48;
-const FIRST_YEAR: u16 = 2024;
-/// Noon on 15 April, in half hours since that year began.
-const FIRST_SLOT: i64 = 105 * SLOTS_PER_DAY + 24;
 
 /// What a [`Meter`](crate::Meter) measures, to the precision at which it reports it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,39 +45,7 @@ enum Flow {
     Export,
 }
 
-/// The start of a half hour: year (2), month, day, hour, minute and second.
-fn timestamp(slot: i64) -> Vec<u8> {
-    let (mut year, mut month, mut day) = (FIRST_YEAR, 1_u8, slot / SLOTS_PER_DAY);
-    loop {
-        let is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
-        let length = match month {
-            2 => 28 + i64::from(is_leap),
-            4 | 6 | 9 | 11 => 30,
-            _ => 31,
-        };
-        if day < length {
-            break;
-        }
-        day -= length;
-        (year, month) = (year.saturating_add((month / 12).into()), month % 12 + 1);
-    }
-    let rest = [day + 1, slot % SLOTS_PER_DAY / 2, slot % 2 * 30, 0];
-    let rest = rest.map(|part| u8::try_from(part).unwrap_or(0));
-    [year.to_be_bytes().as_slice(), &[month], &rest].concat()
-}
-
 impl State {
-    /// The half hour that is running.
-    fn slot(&self, now: Duration) -> i64 {
-        let passed = now.saturating_sub(self.installed).as_secs() / u64::from(HALF_HOUR);
-        FIRST_SLOT + i64::from(u32::try_from(passed).unwrap_or(u32::MAX))
-    }
-
-    pub(super) fn until_next_half_hour(&self, now: Duration) -> Duration {
-        let passed = (self.slot(now) + 1 - FIRST_SLOT).unsigned_abs();
-        (self.installed + Duration::from_secs(passed * u64::from(HALF_HOUR))).saturating_sub(now)
-    }
-
     fn coefficient(&self) -> u32 {
         if self.options.refused.contains(&COEFFICIENT) {
             1
@@ -94,12 +63,13 @@ impl State {
     /// The count at the start of a half hour.
     fn total(&self, flow: Flow, slot: i64) -> u32 {
         let (first, watts) = match flow {
-            Flow::Import => (43_215_678, self.options.power_w),
+            Flow::Import => (self.options.first_import, self.options.power_w),
             Flow::Export => (12_348_765, -self.options.power_w),
         };
         // A watt for half an hour is five times 0.1 Wh.
         let energy = first + (slot - FIRST_SLOT) * i64::from(watts.max(0)) * 5;
-        u32::try_from(energy / self.step() % 10_i64.pow(DIGITS.into())).unwrap_or(0)
+        let range = 10_i64.pow(self.options.digits.into());
+        u32::try_from(energy.div_euclid(self.step()).rem_euclid(range)).unwrap_or(0)
     }
 
     /// In 0.1 A at 100 V. With three wires, R carries three fifths.
@@ -147,15 +117,44 @@ impl State {
             let totals = (midnight..midnight + SLOTS_PER_DAY).flat_map(|slot| total(flow, slot));
             [0, self.history_day].into_iter().chain(totals).collect()
         };
+        // Both totals of each half hour in the span, the latest first.
+        let span = || {
+            let [time @ .., count] = self.history_span;
+            let oldest = (present / SLOTS_PER_DAY - i64::from(OLDEST_DAY)) * SLOTS_PER_DAY;
+            let last = (oldest..present + i64::from(count))
+                .find(|&slot| timestamp(slot).starts_with(&time))
+                .unwrap_or(i64::MAX);
+            let totals = (0..i64::from(count))
+                .flat_map(|back| [Flow::Import, Flow::Export].map(|flow| total(flow, last - back)));
+            self.history_span
+                .into_iter()
+                .chain(totals.flatten())
+                .collect()
+        };
+        let map = |codes: &[u8]| {
+            let offered = codes
+                .iter()
+                .filter(|code| !self.options.refused.contains(code));
+            property_map::encode(offered.copied().collect())
+        };
         Some(match code {
             0x80 => vec![0x30],
+            LOCATION => vec![self.location],
             0x82 => vec![0, 0, b'F', 0],
             0x88 => vec![0x42],
             // The maker's code that is set aside for experiments.
             0x8a => vec![0xff; 3],
             0x8d => format!("EMULATED{:04X}", self.options.pan_id().0).into_bytes(),
+            0x97 => self.clock(now)?.last_chunk::<2>()?.into(),
+            0x98 => self.clock(now)?.first_chunk::<4>()?.into(),
+            property_map::ANNOUNCED => map(&[0x80, LOCATION, 0x88]),
+            property_map::WRITABLE => map(&[LOCATION, HISTORY_DAY, HISTORY_SPAN]),
+            property_map::READABLE => {
+                let is_readable = |&other: &u8| other == code || self.get(other, now).is_some();
+                property_map::encode((0x80..=0xff).filter(is_readable).collect())
+            }
             COEFFICIENT => self.coefficient().to_be_bytes().into(),
-            0xd7 => vec![DIGITS],
+            0xd7 => vec![self.options.digits],
             0xe0 => total(Flow::Import, present).into(),
             0xe1 => {
                 let exponent = self.options.unit_exponent;
@@ -180,6 +179,8 @@ impl State {
             }
             0xea => half_hour(Flow::Import),
             0xeb => half_hour(Flow::Export),
+            0xec => span(),
+            HISTORY_SPAN => self.history_span.into(),
             _ => return None,
         })
     }
@@ -187,25 +188,14 @@ impl State {
     /// Writes a property, and says whether it was taken.
     pub(super) fn set(&mut self, code: u8, value: &[u8]) -> bool {
         match (code, value) {
-            (HISTORY_DAY, &[day @ ..=OLDEST_DAY]) if !self.options.refused.contains(&code) => {
-                self.history_day = day;
-                true
+            _ if self.options.refused.contains(&code) => return false,
+            (LOCATION, &[location]) => self.location = location,
+            (HISTORY_DAY, &[day @ ..=OLDEST_DAY]) => self.history_day = day,
+            (HISTORY_SPAN, &[_, _, 1..=12, 1..=31, ..24, 0 | 30, 1..=LONGEST_SPAN]) => {
+                self.history_span.copy_from_slice(value);
             }
-            _ => false,
+            _ => return false,
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_calendar_knows_leap_years_and_new_years() {
-        let at = |days: i64, slot: i64| timestamp(days * SLOTS_PER_DAY + slot);
-        assert_eq!(timestamp(FIRST_SLOT), [0x07, 0xe8, 4, 15, 12, 0, 0]);
-        assert_eq!(at(59, 1), [0x07, 0xe8, 2, 29, 0, 30, 0]);
-        assert_eq!(at(365, 47), [0x07, 0xe8, 12, 31, 23, 30, 0]);
-        assert_eq!(at(366 + 59, 0), [0x07, 0xe9, 3, 1, 0, 0, 0]);
+        true
     }
 }

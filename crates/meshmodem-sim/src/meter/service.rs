@@ -43,6 +43,7 @@ impl Service for Mutex<State> {
                 .collect(),
             shortest_scan: options.shortest_scan,
             secret: [id, password].concat(),
+            failed_authentications: options.failed_authentications,
         }
     }
 
@@ -50,6 +51,19 @@ impl Service for Mutex<State> {
         (request.to == PORT)
             .then(|| self.lock().answer(&request.payload, now))?
             .map(echonet)
+    }
+
+    fn queue_reply(&self, now: Duration) -> Duration {
+        let mut state = self.lock();
+        state.busy_until = (state.busy_until.max(now)).saturating_add(state.options.reply_time);
+        state.busy_until - now
+    }
+
+    fn start_session(&self) -> Duration {
+        let mut state = self.lock();
+        state.is_mute = state.sessions < state.options.mute_sessions;
+        state.sessions = state.sessions.saturating_add(1);
+        state.options.announcement_delay
     }
 
     fn answers_pings(&self) -> bool {

@@ -175,6 +175,96 @@ async fn the_stock_meter_serves_its_properties_seven_at_a_time() {
         .await;
 }
 
+/// The replies are those of a real meter, in a log of an SKSTACK dongle.
+#[tokio::test(start_paused = true)]
+async fn the_property_maps_are_a_real_meters() {
+    let simulator = Simulator::start();
+    let mut reader = Reader::joined(&simulator, &options().digits(6)).await;
+    for (code, value) in [
+        ("81", "01 61"),
+        ("9d", "04 03 808188"),
+        ("9e", "04 03 81e5ed"),
+        ("9f", "11 19 41414160404000624300414040430202"),
+        ("d7", "01 06"),
+    ] {
+        let (request, reply) = (format!("62 01 {code}00"), format!("72 01 {code} {value}"));
+        reader.ask(&request, &reply).await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_refused_property_is_in_no_map() {
+    let simulator = Simulator::start();
+    let mut reader = Reader::joined(&simulator, &options().refuse(0xed)).await;
+    let maps = "72 02 9e03 02 81e5 9f11 18 41414160404000624300414040030202";
+    reader.ask("62 02 9e00 9f00", maps).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_clock_runs_and_the_second_history_goes_back_across_a_wrap() {
+    let simulator = Simulator::start();
+    let make = options().digits(6).imported_wh(100_000_100);
+    let mut reader = Reader::joined(&simulator, &make).await;
+    sleep(Duration::from_secs(7 * 60)).await;
+    reader
+        .ask("62 02 9700 9800", "72 02 9702 0c07 9804 07e8040f")
+        .await;
+    reader
+        .ask("61 01 ed07 07e8040f0c0f03", "51 01 ed07 07e8040f0c0f03")
+        .await;
+    reader.ask("61 01 ed07 07e8040f0c1e03", "71 01 ed00").await;
+    let totals = "fffffffe fffffffe 00000001 0000303c 000f423e 0000303c";
+    reader
+        .ask("62 01 ec00", &format!("72 01 ec1f 07e8040f0c1e03 {totals}"))
+        .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_meter_answers_in_turn_and_a_mute_one_not_at_all() {
+    let simulator = Simulator::start();
+    let mut reader =
+        Reader::joined(&simulator, &options().reply_time(Duration::from_secs(22))).await;
+    let start = Instant::now();
+    reader.send("62 01 8000").await;
+    reader.send("62 01 8000").await;
+    for seconds in [22, 44] {
+        reader
+            .receives("00", "0007 028801 05ff01 72 01 8001 30")
+            .await;
+        assert_eq!(start.elapsed().as_secs(), seconds);
+    }
+    reader.meter.mute();
+    reader.send("62 01 8000").await;
+    sleep(Duration::from_secs(120)).await;
+    reader
+        .host
+        .ok(0x00d1, &format!("{} 0001 01", reader.ip))
+        .await;
+    assert!(reader.host.inbox.iter().all(|frame| frame.0 != 0x6018));
+    reader
+        .host
+        .expect(0x60d1, &format!("01 {} 02 {RSSI} 0001 61", reader.ip))
+        .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn only_the_right_infc_res_confirms_a_report() {
+    let simulator = Simulator::start();
+    let mut reader = Reader::joined(&simulator, &options().infc()).await;
+    sleep(Duration::from_secs(1800)).await;
+    let totals = format!("02 ea0b {0} eb0b {0}", "??".repeat(11));
+    reader
+        .receives("00", &format!("0002 028801 05ff01 74 {totals}"))
+        .await;
+    for (transaction, unconfirmed) in [("0001", 1), ("0002", 0)] {
+        let answer = format!("1081 {transaction} 05ff01 028801 7a 02 ea00 eb00");
+        let sent = format!("01 00 1081{transaction}05");
+        reader.host.transmit(&reader.ip, &answer, &sent).await;
+        sleep(Duration::from_secs(1)).await;
+        assert_eq!(reader.meter.unconfirmed_reports(), unconfirmed);
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn other_makes_refuse_export_and_lack_data() {
     let simulator = Simulator::start();
