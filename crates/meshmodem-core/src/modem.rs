@@ -86,7 +86,8 @@ pub trait MeshModem: Debug + Send + Sync {
     /// Restarts the modem's stack: it is idle afterwards, with its attributes at their defaults.
     async fn reset(&self) -> Result<()>;
 
-    /// Saves the state and releases the port. The modem itself stays in its network.
+    /// Saves the state and releases the port. The modem itself stays in its network, except that a
+    /// session with a smart meter is ended.
     async fn close(&self) -> Result<()>;
 
     /// Asks the modem whether it is alive and still as the host left it. The watchdog calls this.

@@ -8,6 +8,8 @@ pub(crate) const PORT: u16 = 3610;
 const FORMAT: u16 = 0x1081;
 const CONTROLLER: [u8; 3] = [0x05, 0xff, 0x01];
 const METER: [u8; 3] = [0x02, 0x88, 0x01];
+/// The class of the object that speaks for a whole node.
+const NODE_PROFILE: [u8; 2] = [0x0e, 0xf0];
 
 codes! {
     pub(crate) struct Service(u8) {
@@ -17,14 +19,20 @@ codes! {
         GET = 0x62,
         SET_DONE = 0x71,
         GET_DONE = 0x72,
+        INF = 0x73,
+        INFC = 0x74,
+        INFC_RES = 0x7a,
     }
 
     pub(crate) struct Code(u8) {
         COEFFICIENT = 0xd3,
+        INSTANCE_LIST = 0xd5,
+        DIGITS = 0xd7,
         IMPORTED = 0xe0,
         UNIT = 0xe1,
         IMPORT_HISTORY = 0xe2,
         EXPORTED = 0xe3,
+        EXPORT_HISTORY = 0xe4,
         HISTORY_DAY = 0xe5,
         POWER = 0xe7,
         CURRENTS = 0xe8,
@@ -39,6 +47,15 @@ pub(crate) struct Property {
     /// Empty in a request to get it, and in a refusal.
     #[wire(prefix = u8)]
     pub(crate) data: Vec<u8>,
+}
+
+impl Property {
+    pub(crate) fn empty(code: Code) -> Self {
+        Self {
+            code,
+            data: Vec::new(),
+        }
+    }
 }
 
 #[record]
@@ -68,18 +85,44 @@ impl Frame {
         to_bytes(self, ByteOrder::Big, &())
     }
 
-    /// The frame in `bytes`, if it is the meter's reply to this one.
-    pub(crate) fn reply_in(&self, bytes: &[u8]) -> Option<Self> {
-        let services = match self.service {
+    pub(crate) fn decode(bytes: &[u8]) -> Option<Self> {
+        let frame = from_bytes::<Self, ()>(bytes, ByteOrder::Big, &());
+        frame.ok().filter(|frame| frame.format == FORMAT)
+    }
+
+    /// Whether this is the meter's reply to `request`.
+    pub(crate) fn answers(&self, request: &Self) -> bool {
+        let services = match request.service {
             Service::SET => [Service::SET_DONE, Service::SET_REFUSED],
             _ => [Service::GET_DONE, Service::GET_PARTLY_REFUSED],
         };
-        from_bytes::<Self, ()>(bytes, ByteOrder::Big, &())
-            .ok()
-            .filter(|reply| {
-                (reply.format, reply.transaction, reply.source) == (FORMAT, self.transaction, METER)
-                    && services.contains(&reply.service)
-            })
+        (self.transaction, self.source) == (request.transaction, METER)
+            && services.contains(&self.service)
+    }
+
+    /// Whether this is the instance list, with which a meter announces itself in a new session.
+    pub(crate) fn is_announcement(&self) -> bool {
+        self.source.starts_with(&NODE_PROFILE)
+            && matches!(self.service, Service::INF | Service::INFC)
+            && (self.properties.iter()).any(|property| property.code == Code::INSTANCE_LIST)
+    }
+
+    /// The INFC_Res that this frame asks for, if it is an INFC.
+    pub(crate) fn confirmation(&self) -> Option<Self> {
+        // Instance 0 stands for every instance of a class, and an answer comes from a particular one.
+        let [group, class, instance] = self.destination;
+        (self.service == Service::INFC).then(|| Self {
+            format: FORMAT,
+            transaction: self.transaction,
+            source: [group, class, instance.max(1)],
+            destination: self.source,
+            service: Service::INFC_RES,
+            properties: (self
+                .properties
+                .iter()
+                .map(|each| Property::empty(each.code)))
+            .collect(),
+        })
     }
 }
 
@@ -88,6 +131,21 @@ mod tests {
     use meshmodem_wire::parse_hex;
 
     use super::*;
+
+    /// The frames are from other people's logs of real meters.
+    #[test]
+    fn an_infc_is_confirmed_and_an_announcement_is_not() {
+        let frame = |hex| Frame::decode(&parse_hex(hex).unwrap()).unwrap();
+        let infc =
+            frame("1081029F02880105FF017402EA0B07E501121200000000FBD2EB0B07E5011212000000000009");
+        assert_eq!(
+            infc.confirmation().unwrap().encode(),
+            Ok(parse_hex("1081029F05FF010288017A02EA00EB00").unwrap())
+        );
+        let announcement = frame("108100000EF0010EF0017301D50401028801");
+        assert_eq!(announcement.confirmation(), None);
+        assert!(announcement.is_announcement() && !infc.is_announcement());
+    }
 
     #[test]
     fn only_the_meters_answer_to_this_transaction_is_a_reply() {
@@ -103,7 +161,8 @@ mod tests {
             get.encode(),
             Ok(parse_hex("1081 0102 05ff01 028801 62 01 e700").unwrap())
         );
-        let reply = |hex| get.reply_in(&parse_hex(hex).unwrap());
+        let reply =
+            |hex| Frame::decode(&parse_hex(hex).unwrap()).filter(|frame| frame.answers(&get));
         assert_eq!(
             reply("1081 0102 028801 05ff01 72 01 e704 000001f4")
                 .unwrap()
@@ -112,6 +171,7 @@ mod tests {
             [0, 0, 1, 0xf4]
         );
         for other in [
+            "1082 0102 028801 05ff01 72 01 e704 000001f4",
             "1081 0101 028801 05ff01 72 01 e704 000001f4",
             "1081 0102 0ef001 05ff01 72 01 e704 000001f4",
             "1081 0102 028801 05ff01 73 01 e704 000001f4",

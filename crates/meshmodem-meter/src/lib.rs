@@ -1,7 +1,8 @@
 //! Reads a Japanese low-voltage smart meter over Route B, through any [`MeshModem`](meshmodem_core::MeshModem).
 //!
-//! What the meter refuses, or has no data for, is `None`, and the rest is still reported. Energy
-//! is an exact [`Decimal`], and is `None` rather than a guess if the meter does not tell its unit.
+//! What the meter refuses, or has no data for, is `None`, and the rest is still reported. If
+//! nothing is left, that is an error. Energy is an exact [`Decimal`], and is `None` rather than a guess
+//! if the meter does not tell its unit.
 //!
 //! The layouts are those of public ECHONET Lite implementations, not of the consortium's documents.
 //!
@@ -22,6 +23,7 @@
 
 mod decimal;
 mod frame;
+mod inbox;
 mod meter;
 mod reading;
 

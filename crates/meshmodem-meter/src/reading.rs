@@ -26,10 +26,11 @@ impl Properties {
 pub(crate) struct Scale {
     coefficient: u32,
     exponent: i8,
+    digits: Option<u8>,
 }
 
 impl Scale {
-    pub(crate) const CODES: [Code; 2] = [Code::UNIT, Code::COEFFICIENT];
+    pub(crate) const CODES: [Code; 3] = [Code::UNIT, Code::COEFFICIENT, Code::DIGITS];
 
     pub(crate) fn new(properties: &Properties) -> Option<Self> {
         let exponent = match i8::from_be_bytes(properties.get(Code::UNIT)?) {
@@ -42,12 +43,23 @@ impl Scale {
             true => 1,
             false => u32::from_be_bytes(properties.get(Code::COEFFICIENT)?),
         };
+        let digits = properties.get(Code::DIGITS).map(u8::from_be_bytes);
         (1..=MAX_COEFFICIENT)
             .contains(&coefficient)
             .then_some(Self {
                 coefficient,
                 exponent,
+                digits: digits.filter(|digits| (1..=8).contains(digits)),
             })
+    }
+
+    /// The total at which the meter's digits go back to zero.
+    fn wraps_at_kwh(self) -> Option<Decimal> {
+        let counts = 10_i64.pow(self.digits?.into());
+        Some(Decimal::new(
+            counts * i64::from(self.coefficient),
+            self.exponent,
+        ))
     }
 
     fn kwh(self, total: [u8; 4]) -> Option<Decimal> {
@@ -143,6 +155,8 @@ pub struct Reading {
     pub half_hour_import: Option<HalfHourTotal>,
     /// The exported total at the last half hour.
     pub half_hour_export: Option<HalfHourTotal>,
+    /// The total at which both totals go back to zero, if the meter tells how many digits it has.
+    pub wraps_at_kwh: Option<Decimal>,
 }
 
 impl Reading {
@@ -173,36 +187,61 @@ impl Reading {
             export_kwh: total(Code::EXPORTED),
             half_hour_import: half_hour(Code::HALF_HOUR_IMPORTED),
             half_hour_export: half_hour(Code::HALF_HOUR_EXPORTED),
+            wraps_at_kwh: scale.and_then(Scale::wraps_at_kwh),
         }
+    }
+
+    /// Whether it has no measurement at all.
+    pub(crate) fn is_empty(&self) -> bool {
+        *self
+            == Self {
+                wraps_at_kwh: self.wraps_at_kwh,
+                ..Self::default()
+            }
     }
 }
 
-/// The imported totals of one day.
+/// The totals of one day.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct History {
     /// How many days before today.
     pub days_ago: u8,
-    /// The total at 00:00, 00:30 and so on to 23:30.
+    /// The imported total at 00:00, 00:30 and so on to 23:30.
     pub import_kwh: [Option<Decimal>; 48],
+    /// The exported total at the same times.
+    pub export_kwh: [Option<Decimal>; 48],
+    /// The total at which both totals go back to zero, if the meter tells how many digits it has.
+    pub wraps_at_kwh: Option<Decimal>,
 }
 
 impl History {
+    pub(crate) const CODES: [Code; 2] = [Code::IMPORT_HISTORY, Code::EXPORT_HISTORY];
+
     /// `None` if the meter has given another day's.
-    pub(crate) fn new(properties: &Properties, scale: Option<Scale>, days_ago: u8) -> Option<Self> {
-        let mut import_kwh = [None; 48];
-        if let Some([high, low, totals @ ..]) = properties.get::<194>(Code::IMPORT_HISTORY) {
-            if [high, low] != [0, days_ago] {
-                return None;
+    pub(crate) fn new(properties: &Properties, scale: Scale, days_ago: u8) -> Option<Self> {
+        let day = |code| {
+            let mut slots = [None; 48];
+            let Some([high, low, totals @ ..]) = properties.get::<194>(code) else {
+                return Some(slots);
+            };
+            for (slot, &total) in slots.iter_mut().zip(totals.as_chunks().0) {
+                *slot = scale.kwh(total);
             }
-            for (slot, &total) in import_kwh.iter_mut().zip(totals.as_chunks().0) {
-                *slot = scale.and_then(|scale| scale.kwh(total));
-            }
-        }
+            // Without any total, it does not matter which day the meter names.
+            ([high, low] == [0, days_ago] || slots == [None; 48]).then_some(slots)
+        };
         Some(Self {
             days_ago,
-            import_kwh,
+            import_kwh: day(Code::IMPORT_HISTORY)?,
+            export_kwh: day(Code::EXPORT_HISTORY)?,
+            wraps_at_kwh: scale.wraps_at_kwh(),
         })
+    }
+
+    /// Whether it has no total at all.
+    pub(crate) fn is_empty(&self) -> bool {
+        (self.import_kwh.iter().chain(&self.export_kwh)).all(Option::is_none)
     }
 }
 

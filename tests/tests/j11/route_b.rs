@@ -68,7 +68,7 @@ async fn a_meter_is_joined_and_its_first_announcement_arrives() {
 
     station.sim.take_requests();
     let node = connected(&station).await;
-    assert_eq!(count(&station, "Execute Active Scan.request"), 1);
+    assert_eq!(count(&station, "Execute Active Scan.request"), 0);
     soon(node.leave()).await.unwrap();
     assert_eq!(get(&node, "routeBStatus").await, Value::Integer(1));
     soon(node.connect()).await.unwrap();
@@ -169,7 +169,7 @@ async fn recovery_outlasts_a_failed_renewal_and_a_change_of_channel() {
         reads_500_watts(&node).await;
     };
     // The meter shows meanwhile that it answers pings, by which an idle device later misses it.
-    sleep(SECOND).await;
+    sleep(station.config.keepalive + MINUTE).await;
     cause(&node, ModuleEvent::FailNextRenewal);
     cause(&node, ModuleEvent::Renew);
     returns().await;

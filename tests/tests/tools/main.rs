@@ -3,5 +3,6 @@
 
 #[cfg(any(feature = "cpx3", feature = "j11", feature = "usi"))]
 mod meter;
+mod meter_session;
 mod replay;
 mod threads;

@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 const ID: &str = "00112233445566778899AABBCCDDEEFF";
 const PASSWORD: &str = "0123456789AB";
-const HALF_HOUR: Duration = Duration::from_secs(1800);
+pub const HALF_HOUR: Duration = Duration::from_secs(1800);
 
 each_model!([j11 cpx3 usi]:
     the_values_are_the_meters_own,
@@ -24,25 +24,33 @@ each_model!([j11 cpx3 usi]:
     two_wires_have_no_current_in_phase_t,
     totals_are_scaled_exactly_by_unit_and_coefficient,
     a_history_has_the_half_hours_that_have_passed,
+    a_history_has_the_exported_totals_unless_they_are_refused,
+    a_reading_says_where_totals_wrap,
     a_day_that_the_meter_lacks_is_refused,
+    a_reading_without_any_value_is_an_error,
+    a_history_without_any_value_is_an_error,
+    a_meter_that_takes_22_seconds_is_read_without_repeating_a_request,
+    the_first_request_waits_briefly_for_the_announcement,
+    reports_are_confirmed_between_readings,
+    dropping_the_reader_frees_its_port_at_once,
     a_wrong_password_fails_authentication,
     reading_goes_on_after_the_meter_moves_to_another_channel,
     a_meter_that_ignores_pings_is_left_only_once_it_ignores_requests,
 );
 
-fn usual() -> MeterOptions {
+pub fn usual() -> MeterOptions {
     MeterOptions::new(ID, PASSWORD).unwrap()
 }
 
 /// A meter, and a modem that is told nothing but the credentials.
-struct House {
+pub struct House {
     _bench: Bench,
-    meter: sim::Meter,
-    station: Station,
+    pub meter: sim::Meter,
+    pub station: Station,
 }
 
 impl House {
-    fn new(model: &str, options: MeterOptions) -> Self {
+    pub fn new(model: &str, options: MeterOptions) -> Self {
         let bench = Bench::start();
         let mut station = bench.add(model, Role::Device);
         station.config = Config::parse(&format!(
@@ -57,20 +65,20 @@ impl House {
     }
 
     /// For counting requests, since a G3 modem counts a ping among its datagrams.
-    fn without_keepalive(model: &str) -> Self {
+    pub fn without_keepalive(model: &str) -> Self {
         let mut house = Self::new(model, usual());
         house.station.config.keepalive = Duration::ZERO;
         house
     }
 
-    async fn connect(&self) -> Node {
+    pub async fn connect(&self) -> Node {
         let node = self.station.open().await;
         soon(node.connect()).await.unwrap();
         node
     }
 
     /// Opens the modem, reads once and closes it.
-    async fn read(&self) -> Reading {
+    pub async fn read(&self) -> Reading {
         let node = self.connect().await;
         let reading = soon(reader(&node).await.read()).await.unwrap();
         node.close().await.unwrap();
@@ -78,7 +86,7 @@ impl House {
     }
 
     #[track_caller]
-    fn assert_measures(&self, reading: &Reading) {
+    pub fn assert_measures(&self, reading: &Reading) {
         let own = self.meter.values();
         assert_eq!(reading.power_w, Some(own.power_w));
         assert_eq!(
@@ -93,7 +101,7 @@ impl House {
     }
 }
 
-async fn reader(node: &Node) -> Meter {
+pub async fn reader(node: &Node) -> Meter {
     Meter::bind(node.modem.clone()).await.unwrap()
 }
 
@@ -147,18 +155,18 @@ async fn a_reading_is_one_request_once_the_unit_is_known(model: &str) {
 
 async fn lost_replies_are_asked_for_again(model: &str) {
     let house = House::without_keepalive(model);
-    house.meter.lose_replies(3);
+    house.meter.lose_replies(1);
     house.assert_measures(&house.read().await);
-    assert_eq!(house.station.sim.stats().datagrams_confirmed, 3 + 2);
+    assert_eq!(house.station.sim.stats().datagrams_confirmed, 1 + 2);
 }
 
 async fn a_silent_meter_is_a_timeout_and_is_read_again_later(model: &str) {
     let house = House::new(model, usual());
     let node = house.connect().await;
     let (mut meter, start) = (reader(&node).await, Instant::now());
-    house.meter.lose_replies(4);
+    house.meter.lose_replies(2);
     assert_eq!(meter.read().await.unwrap_err().kind(), ErrorKind::Timeout);
-    assert!((60..70).contains(&start.elapsed().as_secs()));
+    assert!((120..130).contains(&start.elapsed().as_secs()));
     house.assert_measures(&meter.read().await.unwrap());
 }
 
@@ -238,11 +246,137 @@ async fn a_history_has_the_half_hours_that_have_passed(model: &str) {
     }
 }
 
+async fn a_history_has_the_exported_totals_unless_they_are_refused(model: &str) {
+    let exporting = usual().exporting(2000);
+    for (options, expected) in [
+        (exporting.clone(), ["4321.5", "1162.8", "1209.8"]),
+        (exporting.clone().refuse(0xe4), ["4321.5", "-", "-"]),
+        (exporting.refuse(0xe2), ["-", "1162.8", "1209.8"]),
+    ] {
+        let house = House::new(model, options);
+        let node = house.connect().await;
+        let day = reader(&node).await.history(1).await.unwrap();
+        assert_eq!(
+            [day.import_kwh[0], day.export_kwh[0], day.export_kwh[47]].map(text),
+            expected
+        );
+    }
+}
+
+async fn a_reading_says_where_totals_wrap(model: &str) {
+    for (options, wraps_at) in [
+        (usual(), "10000000.0"),
+        (
+            usual().digits(6).unit_exponent(-2).coefficient(40),
+            "400000.00",
+        ),
+        (usual().refuse(0xd7), "-"),
+    ] {
+        assert_eq!(
+            text(House::new(model, options).read().await.wraps_at_kwh),
+            wraps_at
+        );
+    }
+    let house = House::new(model, usual().digits(6).imported_wh(99_999_900));
+    for total in ["99999.9", "0.1"] {
+        let reading = house.read().await;
+        assert_eq!(
+            [reading.import_kwh, reading.wraps_at_kwh].map(text),
+            [total, "100000.0"]
+        );
+        sleep(HALF_HOUR).await;
+    }
+}
+
 async fn a_day_that_the_meter_lacks_is_refused(model: &str) {
     let house = House::new(model, usual());
     let node = house.connect().await;
     let error = reader(&node).await.history(100).await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Refused, "{error}");
+}
+
+async fn a_reading_without_any_value_is_an_error(model: &str) {
+    let codes = [0xe0, 0xe3, 0xe7, 0xe8, 0xea, 0xeb];
+    for lack in [MeterOptions::refuse, MeterOptions::no_data] {
+        let house = House::new(model, codes.into_iter().fold(usual(), lack));
+        let node = house.connect().await;
+        let error = reader(&node).await.read().await.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Refused, "{error}");
+    }
+}
+
+async fn a_history_without_any_value_is_an_error(model: &str) {
+    for (options, cause) in [
+        (usual().refuse(0xe2).refuse(0xe4), "no history"),
+        (usual().no_data(0xe2).no_data(0xe4), "no history"),
+        (usual().refuse(0xe1), "unit"),
+    ] {
+        let house = House::new(model, options);
+        let node = house.connect().await;
+        let error = reader(&node).await.history(1).await.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Refused, "{error}");
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+}
+
+async fn a_meter_that_takes_22_seconds_is_read_without_repeating_a_request(model: &str) {
+    let house = House::new(model, usual().reply_time(Duration::from_secs(22)));
+    let node = house.connect().await;
+    let (mut meter, start) = (reader(&node).await, Instant::now());
+    for _ in 0..20 {
+        house.assert_measures(&meter.read().await.unwrap());
+    }
+    assert_eq!(start.elapsed().as_secs() / 22, 1 + 20);
+    assert!(meter.history(1).await.unwrap().import_kwh[47].is_some());
+    assert_eq!(house.meter.sessions(), 1);
+}
+
+async fn the_first_request_waits_briefly_for_the_announcement(model: &str) {
+    // How long the first and the second reading take. On G3 the first also discovers a route.
+    let times = async |announced| {
+        let house = House::new(
+            model,
+            usual().announce_after(Duration::from_secs(announced)),
+        );
+        let node = house.station.open().await;
+        let mut meter = reader(&node).await;
+        soon(node.connect()).await.unwrap();
+        let mut timed = async || {
+            let start = Instant::now();
+            meter.read().await.unwrap();
+            start.elapsed().as_secs_f32()
+        };
+        [timed().await, timed().await]
+    };
+    let prompt = times(0).await;
+    for (announced, waited) in [(3, 3.0), (3600, 5.0)] {
+        let late = times(announced).await;
+        assert_eq!(
+            [0, 1].map(|n| (late[n] - prompt[n]).abs().round()),
+            [waited, 0.0]
+        );
+    }
+}
+
+async fn reports_are_confirmed_between_readings(model: &str) {
+    let house = House::new(model, usual().infc());
+    let node = house.connect().await;
+    sleep(HALF_HOUR + HALF_HOUR / 2).await;
+    assert_eq!(house.meter.unconfirmed_reports(), 1);
+    let _meter = reader(&node).await;
+    sleep(HALF_HOUR * 6).await;
+    assert_eq!(
+        (house.meter.unconfirmed_reports(), house.meter.sessions()),
+        (1, 1)
+    );
+}
+
+async fn dropping_the_reader_frees_its_port_at_once(model: &str) {
+    let house = House::new(model, usual());
+    let node = house.connect().await;
+    for _ in 0..2 {
+        reader(&node).await.read().await.unwrap();
+    }
 }
 
 async fn a_wrong_password_fails_authentication(model: &str) {
@@ -286,20 +420,4 @@ async fn reads_again_after_a_move(house: &House, meter: &mut Meter) {
         sleep(Duration::from_secs(60)).await;
     };
     house.assert_measures(&reading);
-}
-
-#[cfg(feature = "j11")]
-#[tokio::test(start_paused = true)]
-async fn the_channel_is_remembered_and_found_again_after_it_changes() {
-    let house = House::new("j11", usual().channel(meshmodem::Channel(9)));
-    let channels_scanned = async || {
-        house.assert_measures(&house.read().await);
-        let requests = house.station.sim.take_requests();
-        requests.iter().filter(|name| name.contains("Scan")).count()
-    };
-    assert_eq!(channels_scanned().await, (4..=9).count());
-    assert_eq!(channels_scanned().await, 1);
-    house.meter.set_channel(meshmodem::Channel(15));
-    assert_eq!(channels_scanned().await, (4..=15).count());
-    assert_eq!(channels_scanned().await, 1);
 }

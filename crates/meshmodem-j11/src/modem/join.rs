@@ -65,13 +65,39 @@ impl Joiner {
         {
             return Ok(present);
         }
+        match &self.module.setup.route_b {
+            Some(credentials) => {
+                self.enter(self.enter_route_b(credentials, Some(network.pan_id), channel))
+                    .await
+            }
+            None => self.enter(self.enter_han(network, channel)).await,
+        }
+    }
+
+    /// Joins the meter without a scan, since connecting finds it on its channel (appendix B.2.2).
+    /// It gives `None` if this is not Route B, or if no channel is known.
+    pub(super) async fn join_known_meter(&self) -> Result<Option<Membership>> {
+        let module = &self.module;
+        let (Some(credentials), Some(channel), State::Idle) = (
+            &module.setup.route_b,
+            module.known_channel(),
+            module.hub().state(),
+        ) else {
+            return Ok(None);
+        };
+        let procedure = self.enter_route_b(credentials, module.info.pan_id, channel);
+        self.enter(procedure).await.map(Some)
+    }
+
+    /// Leaves any network, runs the procedure that enters another, and stores where that is.
+    async fn enter(
+        &self,
+        procedure: impl Future<Output = Result<Membership>>,
+    ) -> Result<Membership> {
         self.module.hub().left(Departure::Voluntary);
         let attempt = async {
             self.module.stop_network().await?;
-            let entered = match &self.module.setup.route_b {
-                Some(credentials) => self.enter_route_b(credentials, network, channel).await,
-                None => self.enter_han(network, channel).await,
-            };
+            let entered = procedure.await;
             self.pending.lock().take();
             // If the port's task has reported success, the join stands even if the wait has failed.
             let entered =
@@ -160,14 +186,14 @@ impl Joiner {
     async fn enter_route_b(
         &self,
         credentials: &SetRouteBCredentialsRequest,
-        network: &Network,
+        wanted: Option<PanId>,
         channel: Channel,
     ) -> Result<Membership> {
         self.module.set_route_b_credentials(credentials).await?;
         self.module.settings.set_channel(channel).await?;
         let reached = self.module.client.connect_route_b().await?;
-        if reached.pan_id != network.pan_id {
-            return Err(no_answer(network.pan_id, channel));
+        if let Some(wanted) = wanted.filter(|&wanted| wanted != reached.pan_id) {
+            return Err(no_answer(wanted, channel));
         }
         self.data.sync_ports().await?;
         let (pan_id, meter) = (reached.pan_id, reached.access_point.mac_address);

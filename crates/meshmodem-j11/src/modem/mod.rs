@@ -146,6 +146,15 @@ impl MeshModem for Modem {
 
     async fn connect(&self) -> Result<Membership> {
         self.joiner.require_password()?;
+        if self.module.setup.route_b.is_some() {
+            let joiner = self.joiner.clone();
+            match (self.in_turn(async move { joiner.join_known_meter().await })).await {
+                Ok(Some(membership)) => return Ok(membership),
+                Err(error) if !driver::is_retryable_join(&error) => return Err(error),
+                // The meter may have moved to another channel.
+                Ok(None) | Err(_) => {}
+            }
+        }
         let connected = driver::connect(self).await;
         connected.map_err(|error| Scanner(&self.module).explain_absence(error))
     }

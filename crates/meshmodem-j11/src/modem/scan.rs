@@ -44,7 +44,10 @@ impl Scanner<'_> {
             return error;
         }
         let hint = match (&self.0.setup.route_b, self.0.setup.coordinator) {
-            (Some(_), _) => "a meter answers only to its own id, so check route_b_id too".into(),
+            (Some(_), _) => {
+                "a meter answers only to its own id, so check the Route B id (route_b_id) too"
+                    .into()
+            }
             (None, Some(coordinator)) => format!("only coordinator {coordinator} was asked for"),
             (None, None) => "a coordinator that expects no new device answers only to its own \
                              address, so set coordinator to its EUI-64"

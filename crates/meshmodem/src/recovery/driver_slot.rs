@@ -43,6 +43,11 @@ impl DriverSlot {
         &self.context.hub
     }
 
+    /// Whether the modem's network is that of a smart meter.
+    pub(super) fn is_route_b(&self) -> bool {
+        matches!(self.context.config.route_b(), Ok(Some(_)))
+    }
+
     /// The latest driver, even if it is finished.
     pub(super) fn current(&self) -> Arc<dyn MeshModem> {
         self.current.lock().clone()

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::fmt;
 use std::net::Ipv6Addr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use meshmodem_core::driver::detach;
 use meshmodem_core::{
@@ -19,6 +20,8 @@ use super::{administration, keepalive, watchdog};
 
 /// How many commands can be queued. Further callers wait for room, in order.
 const QUEUE: usize = 16;
+/// How long closing waits for a session with a smart meter to end.
+const SESSION_END: Duration = Duration::from_secs(2);
 
 pub(crate) struct Handle {
     slot: Arc<DriverSlot>,
@@ -166,6 +169,13 @@ impl MeshModem for Handle {
     }
 
     async fn close(&self) -> Result<()> {
+        // A meter has one session, and the next run starts its own, so this one is not left behind.
+        if self.slot.is_route_b()
+            && matches!(self.state(), State::Joined(_))
+            && let Ok(Err(error)) = tokio::time::timeout(SESSION_END, self.leave()).await
+        {
+            tracing::info!("the session with the meter may not have ended: {error}");
+        }
         self.slot.hub().close();
         self.stop.send_replace(());
         let mut closed = self.closed.clone();

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use meshmodem_core::{Counters, ErrorKind, Membership, Ping, State};
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep};
 
 use super::driver_slot::DriverSlot;
+use super::meter_watch::MeterWatch;
 use super::supervisor::Command;
 
 /// How often the counters are looked at, unless `keepalive` is shorter.
@@ -15,32 +16,20 @@ const INTERVAL: Duration = Duration::from_secs(30);
 const ATTEMPTS: u32 = 3;
 /// After this many datagrams in a row have failed, the coordinator is pinged without waiting.
 const FAILED_IN_A_ROW: u64 = 3;
-/// A meter that ignores pings counts as gone once it has ignored this many datagrams in a row too.
-const IGNORED_IN_A_ROW: u64 = 3;
-/// How long a meter may take over a request.
-const SLOWEST_ANSWER: Duration = Duration::from_secs(60);
 
 struct Keepalive<'a> {
     slot: &'a DriverSlot,
     /// Nothing obliges a smart meter to answer pings, so it must first be seen to answer one.
     answers_pings: bool,
-    /// A meter is first pinged as soon as it is joined, while its session is known to be good.
-    owes_first_ping: bool,
-    /// The counters when the coordinator was last heard from.
-    heard: Counters,
 }
 
 /// Watches each membership in turn, and tells the supervisor of one that is lost. It never returns.
 pub(super) async fn run(slot: &DriverSlot, supervisor: &mpsc::Sender<Command>) {
-    let (hub, is_route_b) = (
-        slot.hub(),
-        matches!(slot.context.config.route_b(), Ok(Some(_))),
-    );
+    let (hub, is_route_b) = (slot.hub(), slot.is_route_b());
+    let mut meter_watch = MeterWatch::default();
     let mut keepalive = Keepalive {
         slot,
         answers_pings: !is_route_b,
-        owes_first_ping: is_route_b,
-        heard: Counters::default(),
     };
     loop {
         let State::Joined(membership) = hub
@@ -51,7 +40,11 @@ pub(super) async fn run(slot: &DriverSlot, supervisor: &mpsc::Sender<Command>) {
         };
         let report_loss = async {
             loop {
-                keepalive.wait_for_loss(membership).await;
+                tokio::select! {
+                    biased;
+                    () = keepalive.wait_for_loss(membership) => {}
+                    () = meter_watch.wait_until_mute(hub), if is_route_b => {}
+                }
                 _ = supervisor.send(Command::GiveUp(membership)).await;
             }
         };
@@ -69,11 +62,8 @@ impl Keepalive<'_> {
     }
 
     async fn wait_for_loss(&mut self, membership: Membership) {
-        self.heard = self.counters();
         loop {
-            if !std::mem::take(&mut self.owes_first_ping) {
-                self.wait_for_doubt().await;
-            }
+            self.wait_for_doubt().await;
             if self.is_gone(membership).await {
                 return;
             }
@@ -81,14 +71,14 @@ impl Keepalive<'_> {
     }
 
     /// Waits until no data has come for the keepalive's time, or several sends in a row have failed.
-    async fn wait_for_doubt(&mut self) {
+    async fn wait_for_doubt(&self) {
         let limit = self.slot.context.config.keepalive;
         let (mut at_last_success, mut heard_at) = (self.counters(), Instant::now());
         loop {
             sleep(INTERVAL.min(limit)).await;
             let now = self.counters();
-            if now.datagrams_received > self.heard.datagrams_received {
-                (at_last_success, self.heard, heard_at) = (now, now, Instant::now());
+            if now.datagrams_received > at_last_success.datagrams_received {
+                (at_last_success, heard_at) = (now, Instant::now());
             } else if now.datagrams_sent > at_last_success.datagrams_sent {
                 at_last_success = now;
             }
@@ -104,7 +94,6 @@ impl Keepalive<'_> {
         let Ok(modem) = self.slot.serving().await else {
             return false;
         };
-        let (start, counters) = (Instant::now(), self.counters());
         let mut may_ignore_pings = false;
         for _ in 0..ATTEMPTS {
             let pong = modem.ping(Ping::new(membership.coordinator)).await;
@@ -118,18 +107,6 @@ impl Keepalive<'_> {
                 Err(_) => return false,
             }
         }
-        if !may_ignore_pings {
-            return true;
-        }
-        if attempted(&counters) - attempted(&self.heard) < IGNORED_IN_A_ROW {
-            return false;
-        }
-        sleep_until(start + SLOWEST_ANSWER).await;
-        self.counters().datagrams_received == self.heard.datagrams_received
+        !may_ignore_pings
     }
-}
-
-/// How many datagrams have been handed to the modem.
-fn attempted(counters: &Counters) -> u64 {
-    counters.datagrams_sent + counters.datagrams_failed
 }

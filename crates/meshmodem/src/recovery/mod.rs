@@ -12,6 +12,7 @@ mod backoff;
 mod driver_slot;
 mod handle;
 mod keepalive;
+mod meter_watch;
 mod rejoin;
 mod settings;
 mod supervisor;

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use meshmodem_core::driver::is_retryable_join;
 use meshmodem_core::{
-    Departure, Effort, Error, ErrorKind, Event, Membership, MeshModem, Network, PanId, Result,
-    Role, Scan, Start, State,
+    Departure, Effort, Error, ErrorKind, Eui64, Event, LinkQuality, Membership, MeshModem, Network,
+    PanId, Result, Role, Scan, Start, State,
 };
 use tokio::time::{Instant, sleep};
 
@@ -22,6 +22,16 @@ pub(super) struct DesiredNetwork {
     pub(super) membership: Membership,
     /// The network that the application named in `join`. No other will do then.
     pub(super) chosen: Option<Network>,
+}
+
+impl DesiredNetwork {
+    /// A smart meter's network on the radio. Its channel and address are all that a join needs.
+    fn remembered_meter(&self) -> Option<Network> {
+        let mut network = Network::new(self.membership.pan_id, LinkQuality::from_percent(0));
+        network.channel = Some(self.membership.channel?);
+        network.eui64 = Some(Eui64::from_ipv6(self.membership.coordinator));
+        Some(network)
+    }
 }
 
 /// How far rejoining has escalated. It outlasts drivers, so a reset does not hasten retries.
@@ -96,8 +106,9 @@ impl Rejoiner {
             3 => Effort::Thorough,
             _ => Effort::Normal,
         };
+        let meter = (desired.remembered_meter()).filter(|_| step == 0 && slot.is_route_b());
         let attempt = async {
-            match &desired.chosen {
+            match desired.chosen.as_ref().or(meter.as_ref()) {
                 _ if modem.info().role == Role::Coordinator => {
                     let mut start = Start::with_pan_id(desired.membership.pan_id);
                     start.channel = desired.membership.channel;
