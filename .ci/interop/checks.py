@@ -10,6 +10,7 @@ import textwrap
 import time
 from pathlib import Path
 
+import mqtt
 from lab import Failed, Lab, eventually, expect
 
 VENDORS = ["cpx3", "plcsuite", "j11", "usi"]
@@ -56,6 +57,14 @@ def _(lab, kind):
     ours = json.loads(lab.run("meshmodem -m j11:a meter --once --json"))
     expect(None not in (theirs["power_w"], theirs["current_r_a"], theirs["import_kwh"]), f"it read only {theirs}")
     expect(theirs == {key: ours[key] for key in theirs}, f"it read {theirs}, and we {ours}")
+
+
+# mosquitto
+
+check("mosquitto gets discovery and readings, also after it restarts, and then the will")(mqtt.outlasts_the_broker)
+check("mosquitto gets no zero for a missing value, and is told when the modem is away")(mqtt.missing_values)
+check("mosquitto gets a total that does not fall when the meter's runs over")(mqtt.wrapping_total)
+check("mosquitto refuses a wrong password, which is reported while reading goes on")(mqtt.wrong_password)
 
 
 # The Linux kernel

@@ -128,16 +128,18 @@ impl Lab {
 
     /// Starts a command that runs on, and returns it with its first line.
     pub fn start(&self, line: &str) -> (Running, String) {
-        let (mut child, (sender, lines)) = (self.spawn(line), channel());
-        let out = BufReader::new(child.stdout.take().unwrap());
-        std::thread::spawn(move || {
-            out.lines()
-                .map_while(Result::ok)
-                .try_for_each(|line| sender.send(line))
-        });
-        let running = Running { child, lines };
+        let mut child = self.spawn(line);
+        let out = child.stdout.take().unwrap();
+        let running = Running::new(child, out);
         let first = running.wait_for("");
         (running, first)
+    }
+
+    /// Starts a command that runs on, and follows its standard error.
+    pub fn start_for_notes(&self, line: &str) -> Running {
+        let mut child = self.command(line).stderr(Stdio::piped()).spawn().unwrap();
+        let notes = child.stderr.take().unwrap();
+        Running::new(child, notes)
     }
 
     pub fn sim(&self, modems: &str) -> Running {
@@ -176,6 +178,16 @@ pub struct Running {
 }
 
 impl Running {
+    fn new(child: Child, stream: impl std::io::Read + Send + 'static) -> Self {
+        let (sender, lines) = channel();
+        std::thread::spawn(move || {
+            (BufReader::new(stream).lines())
+                .map_while(Result::ok)
+                .try_for_each(|line| sender.send(line))
+        });
+        Self { child, lines }
+    }
+
     /// Its next line that has `text` in it.
     #[track_caller]
     pub fn wait_for(&self, text: &str) -> String {

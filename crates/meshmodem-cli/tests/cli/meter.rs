@@ -22,9 +22,11 @@ fn one_meter_reads_the_same_over_radio_and_power_line() {
         "{radio}"
     );
     assert_eq!(radio["power_w"], line["power_w"]);
+    assert_eq!(radio["wraps_at_kwh"], 10_000_000.0);
+    let history = lab.run("-m j11:a meter --history 1 --json").json();
     assert_eq!(
-        lab.run("-m j11:a meter --history 1 --json").json().len(),
-        48
+        (history.len(), &history[47]["export_kwh"]),
+        (48, &radio["export_kwh"])
     );
 
     let (readings, first) = lab.start("-m j11+sim: meter --interval 0.01 --json");
@@ -59,4 +61,29 @@ fn missing_credentials_are_named() {
     Lab::new()
         .run("sim j11=a --meter")
         .fails(2, "MESHMODEM_ROUTE_B_ID");
+}
+
+#[test]
+fn a_failed_authentication_ends_one_reading_but_not_a_running_meter() {
+    let meters = Lab::with_environment(&[ID, (PASSWORD.0, "BA9876543210")]);
+    let _sim = meters.sim("j11=a --meter");
+    let lab = Lab::with_environment(&[ID, PASSWORD]);
+    let meter = format!("-m j11:{} meter", meters.path("a").display());
+    lab.run(&format!("{meter} --once")).fails(1, "authenticat");
+    let running = lab.start_for_notes(&meter);
+    assert!(
+        running
+            .wait_for("authenticat")
+            .ends_with("trying again in 30s")
+    );
+    assert_eq!(running.stop(rustix::process::Signal::TERM), Some(0));
+}
+
+#[test]
+fn a_wrong_broker_is_refused_without_repeating_its_password() {
+    let lab = Lab::with_environment(&[ID, PASSWORD]);
+    let ended = lab.run("-m j11+sim: meter --mqtt mqtt://me:secret@127.0.0.1");
+    assert!(!ended.err.contains("secret"), "{ended:?}");
+    ended.fails(2, "MESHMODEM_MQTT_PASSWORD");
+    (lab.run("-m j11+sim: meter --mqtt mqtt://127.0.0.1 --once")).fails(2, "--once");
 }
