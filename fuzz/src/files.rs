@@ -1,5 +1,6 @@
-//! Configuration, state and capture files. The input's first byte says which it is.
+//! Configuration, state, capture and peers files. The input's first byte says which it is.
 
+use std::collections::BTreeSet;
 use std::io::Read;
 
 use meshmodem::driver::{Context, Direction, Tap};
@@ -12,7 +13,7 @@ use crate::{Seeds, Vendor, assert_printable, paused};
 
 pub fn check(input: &[u8]) {
     let mut input = Input(input);
-    input.pick(&[configuration, state, capture])(input.0);
+    input.pick(&[configuration, state, capture, peers])(input.0);
 }
 
 /// Every driver takes it, or refuses it in one line.
@@ -56,6 +57,17 @@ fn capture(file: &[u8]) {
     assert!(frames.skip_while(Result::is_ok).count() <= 1);
 }
 
+/// No device is listed twice, and a refusal is one line.
+fn peers(file: &[u8]) {
+    match meshmodem::config::parse_peers_file(file, &[]) {
+        Ok(peers) => {
+            let addresses: BTreeSet<_> = peers.iter().map(|peer| peer.eui64).collect();
+            assert_eq!(addresses.len(), peers.len());
+        }
+        Err(error) => assert_printable(error),
+    }
+}
+
 pub fn seeds() -> Seeds {
     let (mut reader, writer) = std::io::pipe().unwrap();
     let (capture, mut captured) = (Capture::new(writer).unwrap(), vec![2]);
@@ -67,6 +79,7 @@ pub fn seeds() -> Seeds {
 
     let state = include_bytes!("../../crates/meshmodem-core/tests/core/state-1.json");
     let mut seeds = vec![captured, [&[1], &state[..]].concat()];
+    seeds.push(b"\x03Title\nEUI-64;name;psk\r\n\"0200000000000002\";\x8e\x52;\n".into());
     for driver in Opener::new().drivers() {
         for key in driver.keys().iter().chain(&["baud", "band", "timeout"]) {
             let url = format!("{}+tcp://localhost:1?{key}=1", driver.name());

@@ -9,6 +9,7 @@ pub mod frames;
 mod input;
 pub mod ipv6;
 pub mod messages;
+pub mod requests;
 pub mod text;
 mod vendor;
 

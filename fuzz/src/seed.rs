@@ -5,7 +5,7 @@ use std::{fs, io, path::Path};
 // The build is instrumented, and this has what the instrumentation calls.
 use libfuzzer_sys as _;
 use meshmodem::{cpx3, j11, plcsuite, usi};
-use meshmodem_fuzz::{Seeds, Vendor, driver, files, firmware, frames, ipv6, messages, text};
+use meshmodem_fuzz::{Seeds, Vendor, driver, files, firmware, frames, ipv6, messages, requests, text};
 
 fn main() -> io::Result<()> {
     vendor::<cpx3::wire::Wire>()?;
@@ -15,6 +15,7 @@ fn main() -> io::Result<()> {
     write("files", files::seeds())?;
     write("firmware", firmware::seeds())?;
     write("ipv6", ipv6::seeds())?;
+    write("requests", requests::seeds())?;
     write("text", text::seeds())
 }
 

@@ -8,10 +8,12 @@ mod assumptions;
 mod bench;
 mod disk;
 mod models;
+mod service;
 mod wait;
 
 pub use assumptions::{assumption, no_assumption_is_fatal};
 pub use bench::{Bench, Node, PAN_ID, PORT, Pair, Station, config};
 pub use disk::{Disk, Writes};
 pub use models::{MODELS, model};
+pub use service::Service;
 pub use wait::{PATIENCE, soon, wait_for};

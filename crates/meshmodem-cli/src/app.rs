@@ -2,23 +2,23 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use clap::{ArgAction, Args};
 use meshmodem::config::Transport;
 use meshmodem::link::capture::Capture;
-use meshmodem::{Config, Error, ErrorKind, Info, Membership, MeshModem, Opener, Role};
+use meshmodem::{Config, Error, ErrorKind, Info, MeshModem, Opener, Role};
 use meshmodem_core::state::places::control_sockets;
 use meshmodem_service::{SCHEME, socket};
 use parking_lot::Mutex;
 
+pub use crate::connect::{Patience, connect, outlast_refusals};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, Output};
 use crate::progress;
 
-/// How long after a first reset or lost reply a command that has an end keeps trying to connect.
-const BRIEF: Duration = Duration::from_secs(60);
-const CONNECT_PAUSE: Duration = Duration::from_secs(1);
+/// How often a port that is not there yet is looked for.
+const PORT_PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Global options")]
@@ -38,15 +38,6 @@ pub struct Globals {
     /// Log to standard error: -v events, -vv messages, -vvv frames, -vvvv reads and writes
     #[arg(short, long, global = true, action = ArgAction::Count)]
     pub verbose: u8,
-}
-
-/// How long to keep trying to connect.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Patience {
-    /// Through a few faults of the modem.
-    Brief,
-    /// Until there is a network. A refused key still ends it.
-    Endless,
 }
 
 #[derive(Debug)]
@@ -125,7 +116,7 @@ impl App {
                 }
                 outcome => return outcome,
             }
-            tokio::time::sleep(CONNECT_PAUSE).await;
+            tokio::time::sleep(PORT_PAUSE).await;
         }
     }
 
@@ -272,34 +263,4 @@ pub fn config_for(url: &str) -> Outcome<Config> {
     let mut config = Config::new(url).map_err(Failure::usage)?;
     config.credentials.read_environment()?;
     Ok(config)
-}
-
-/// Connects by role, and shows progress.
-pub async fn connect(modem: &dyn MeshModem, patience: Patience) -> Outcome<Membership> {
-    use ErrorKind::{NoNetwork, NoRoute, NotDelivered};
-    let label = match modem.info().role {
-        Role::Coordinator => "starting the network",
-        _ => "scanning and joining",
-    };
-    let (mut first_failure, mut last_error) = (None, None);
-    loop {
-        let error = match progress::during(label, modem.connect()).await {
-            Ok(membership) => return Ok(membership),
-            Err(error) => error,
-        };
-        let failing_for = first_failure.get_or_insert_with(Instant::now).elapsed();
-        let goes_on = match error.kind() {
-            kind if kind.is_transient() => patience == Patience::Endless || failing_for < BRIEF,
-            NoNetwork | NoRoute | NotDelivered => patience == Patience::Endless,
-            _ => false,
-        };
-        if !goes_on {
-            return Err(error.into());
-        }
-        if last_error.as_ref() != Some(&error) {
-            output::note(format_args!("{error}; trying again"));
-        }
-        last_error = Some(error);
-        tokio::time::sleep(CONNECT_PAUSE).await;
-    }
 }

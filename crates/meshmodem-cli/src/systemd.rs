@@ -21,14 +21,22 @@ mod linux {
     /// Reports that the service is ready, then feeds the watchdog, and reports the stop when dropped.
     pub async fn report_ready() -> Infallible {
         notify(NotifyState::Ready);
-        let (_stopping, mut limit) = (StopNotice, 0);
-        if !sd_notify::watchdog_enabled(false, &mut limit) {
+        let _stopping = StopNotice;
+        let Some(limit) = watchdog_limit() else {
             return std::future::pending().await;
-        }
+        };
         loop {
             notify(NotifyState::Watchdog);
-            tokio::time::sleep(Duration::from_micros(limit / 2)).await;
+            tokio::time::sleep(limit / 2).await;
         }
+    }
+
+    /// The library's own function demands WATCHDOG_PID, which sd_watchdog_enabled(3) lets be absent.
+    fn watchdog_limit() -> Option<Duration> {
+        let number = |name| std::env::var(name).ok()?.parse::<u64>().ok();
+        let is_ours = number("WATCHDOG_PID").is_none_or(|id| id == u64::from(std::process::id()));
+        let microseconds = number("WATCHDOG_USEC").filter(|&limit| is_ours && limit > 0)?;
+        Some(Duration::from_micros(microseconds))
     }
 
     /// Sets the line that `systemctl status` shows.

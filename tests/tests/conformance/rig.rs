@@ -8,7 +8,7 @@ use meshmodem::sim::{Fault, FaultRate};
 use meshmodem::state::MemoryStore;
 use meshmodem::{Config, ErrorKind, Lqi, MeshModem, Opener, Result, async_trait};
 use meshmodem_conformance::{Rig, Scenario, Seat, scenarios};
-use meshmodem_tests::{Bench, Station};
+use meshmodem_tests::{Bench, Service, Station};
 
 use crate::exclusive::Lock;
 
@@ -126,6 +126,51 @@ impl Rig for Plain {
         store: MemoryStore,
     ) -> Result<Arc<dyn MeshModem>> {
         self.0.open(seat, config, store).await
+    }
+}
+
+/// Each modem is behind a service, and the scenario gets a client of that.
+pub struct Served(pub Emulated, pub [Service; SEATS.len()]);
+
+#[async_trait]
+impl Rig for Served {
+    fn modems(&self) -> usize {
+        self.0.modems()
+    }
+
+    fn config(&self, seat: Seat) -> Result<Config> {
+        self.0.config(seat)
+    }
+
+    /// A client's `close` only disconnects, so opening again restarts the service.
+    async fn open(
+        &self,
+        seat: Seat,
+        config: &Config,
+        store: MemoryStore,
+    ) -> Result<Arc<dyn MeshModem>> {
+        let service = &self.1[seat.index()];
+        if let Some(earlier) = service.stop() {
+            earlier.close().await?;
+        }
+        service.start(&self.0.open(seat, config, store).await?);
+        service.client(false).await
+    }
+
+    async fn reset_modem(&self, seat: Seat) -> Result<()> {
+        self.0.reset_modem(seat).await
+    }
+
+    async fn set_plugged(&self, seat: Seat, plugged: bool) -> Result<()> {
+        self.0.set_plugged(seat, plugged).await
+    }
+
+    async fn set_powered(&self, seat: Seat, powered: bool) -> Result<()> {
+        self.0.set_powered(seat, powered).await
+    }
+
+    async fn set_linked(&self, seats: [Seat; 2], linked: bool) -> Result<()> {
+        self.0.set_linked(seats, linked).await
     }
 }
 

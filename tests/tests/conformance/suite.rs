@@ -8,7 +8,7 @@ use meshmodem_conformance::{Outcome, Scenario, scenarios};
 use meshmodem_tests::{each_model, model};
 use tokio::time::Instant;
 
-use crate::rig::{Emulated, Plain, scenario};
+use crate::rig::{Emulated, Plain, Served, scenario};
 
 /// The scenarios of the capabilities that this model lacks.
 fn lacks(name: &str) -> &'static [&'static str] {
@@ -113,7 +113,13 @@ async fn conforms_on_the_same_two_modems(model: &str) {
     assert!(minutes <= 60);
 }
 
+async fn conforms_through_a_service(model: &str) {
+    let rig = || Served(Emulated::new(&[model; 4], None), Default::default());
+    judge(&[model; 4], async |scenario| scenario.run(&rig()).await).await;
+}
+
 each_model!(conforms);
+each_model!(vendors: conforms_through_a_service);
 each_model!(vendors: conforms_byte_at_a_time, conforms_over_a_delayed_link, conforms_on_the_same_four_modems, conforms_on_the_same_two_modems);
 
 /// With the three of `conforms`, these are the nine pairings of the G3 vendors.

@@ -1,4 +1,4 @@
-use meshmodem::{PeerState, State};
+use meshmodem::{Capabilities, PeerState, State};
 use serde_json::json;
 
 use super::arguments::Target;
@@ -23,7 +23,9 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             app::connect(&*modem, Patience::Brief).await?;
             progress::during("kicking", modem.kick(peer.eui64)).await?;
         }
-        output::note("the device still knows the group key, until `rekey` changes that");
+        if modem.info().capabilities.contains(Capabilities::REKEY) {
+            output::note("the device still knows the group key, until `rekey` changes that");
+        }
     }
     app.output.result(
         format_args!("kicked {}", peer.eui64),

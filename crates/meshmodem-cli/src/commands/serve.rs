@@ -48,7 +48,11 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     output::note(format_args!("serving at {}", path.display()));
 
     let network = async {
-        let network = app::connect(&*modem, Patience::Endless).await?;
+        let connect = async || app::connect(&*modem, Patience::Endless).await;
+        let network = match config.route_b()? {
+            Some(_) => app::outlast_refusals(connect).await?,
+            None => connect().await?,
+        };
         events::print_address(app, &network)?;
         events::follow(app, events, show_in_status).await
     };

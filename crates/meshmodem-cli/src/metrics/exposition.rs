@@ -1,6 +1,7 @@
 //! Prometheus's text format, version 0.0.4.
 
 use std::fmt::{Display, Write};
+use std::time::SystemTime;
 
 #[derive(Clone, Copy, Debug)]
 pub enum MetricType {
@@ -41,6 +42,15 @@ impl Exposition {
     pub fn add_single(&mut self, metric: (&str, MetricType, &str), value: Option<impl Display>) {
         self.add(metric, [], value.map(|value| ([], value)));
     }
+}
+
+/// A time as Prometheus has it, in seconds since 1970.
+pub fn timestamp(time: SystemTime) -> Option<f64> {
+    Some(
+        time.duration_since(SystemTime::UNIX_EPOCH)
+            .ok()?
+            .as_secs_f64(),
+    )
 }
 
 /// Keeps a label's text from ending the label or the line. The format has no way to write other

@@ -5,5 +5,5 @@ mod exposition;
 mod modem;
 
 pub use endpoint::{Endpoint, listen_address};
-pub use exposition::{Exposition, MetricType};
+pub use exposition::{Exposition, MetricType, timestamp};
 pub use modem::of_modem;

@@ -1,13 +1,13 @@
 //! The metrics of a modem and its peers.
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use meshmodem::{KnownPeer, MeshModem, PeerState, State};
 use tokio::time::timeout;
 
-use super::Exposition;
 use super::MetricType::{Counter, Gauge};
+use super::{Exposition, timestamp};
 use crate::json;
 
 /// How long a scrape waits for a busy modem, before it does without that part.
@@ -111,13 +111,6 @@ fn add_peers(metrics: &mut Exposition, peers: &[KnownPeer]) {
     add(
         "meshmodem_peer_last_heard_timestamp_seconds",
         "When the peer last joined or sent a packet.",
-        |peer| {
-            Some(
-                peer.last_heard?
-                    .duration_since(SystemTime::UNIX_EPOCH)
-                    .ok()?
-                    .as_secs_f64(),
-            )
-        },
+        |peer| timestamp(peer.last_heard?),
     );
 }

@@ -18,7 +18,7 @@ const PATIENCE: Duration = Duration::from_secs(90);
 
 pub struct Lab {
     folder: TempDir,
-    environment: Vec<(&'static str, &'static str)>,
+    environment: Vec<(&'static str, String)>,
 }
 
 #[derive(Debug)]
@@ -60,8 +60,15 @@ impl Lab {
     pub fn with_environment(environment: &[(&'static str, &'static str)]) -> Self {
         Self {
             folder: tempfile::tempdir().unwrap(),
-            environment: environment.to_vec(),
+            environment: environment
+                .iter()
+                .map(|(name, text)| (*name, text.to_string()))
+                .collect(),
         }
+    }
+
+    pub fn set_variable(&mut self, name: &'static str, text: impl ToString) {
+        self.environment.push((name, text.to_string()));
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -142,6 +149,33 @@ impl Lab {
         Running::new(child, notes)
     }
 
+    /// Starts a command that runs on, and follows both of its outputs together, as a journal does.
+    pub fn start_for_journal(&self, line: &str) -> Running {
+        let (journal, writer) = std::io::pipe().unwrap();
+        let mut command = self.command(line);
+        command.stdout(writer.try_clone().unwrap()).stderr(writer);
+        Running::new(command.spawn().unwrap(), journal)
+    }
+
+    /// Starts a command that runs on through another program, such as `nohup`.
+    pub fn start_under(&self, program: &str, line: &str) -> Running {
+        let mut command = Command::new(program);
+        command
+            .arg(env!("CARGO_BIN_EXE_meshmodem"))
+            .args(line.split(' '));
+        command
+            .current_dir(self.folder.path())
+            .env_clear()
+            .env("HOME", self.folder.path());
+        let mut child = command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let out = child.stdout.take().unwrap();
+        Running::new(child, out)
+    }
+
     pub fn sim(&self, modems: &str) -> Running {
         let (sim, first) = self.start(&format!("sim {modems} --speed 200"));
         assert_eq!(first, "ready");
@@ -197,10 +231,14 @@ impl Running {
             .unwrap_or_else(|| panic!("no line has {text:?}"))
     }
 
-    /// Sends SIGINT or SIGTERM, and returns the exit status.
-    pub fn stop(mut self, signal: rustix::process::Signal) -> Option<i32> {
+    pub fn signal(&self, signal: rustix::process::Signal) {
         rustix::process::kill_process(rustix::process::Pid::from_child(&self.child), signal)
             .unwrap();
+    }
+
+    /// Sends a signal that ends it, and returns the exit status.
+    pub fn stop(mut self, signal: rustix::process::Signal) -> Option<i32> {
+        self.signal(signal);
         self.child.wait().unwrap().code()
     }
 }

@@ -9,4 +9,5 @@ mod meter;
 mod mistakes;
 mod network;
 mod restarts;
+mod service;
 mod tools;

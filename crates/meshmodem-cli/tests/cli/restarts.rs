@@ -37,3 +37,57 @@ fn data_flows_after_a_coordinator_and_its_device_are_killed_again_and_again() {
         coordinator.wait_for("hello");
     }
 }
+
+/// Failure 24.
+#[test]
+fn a_command_that_runs_on_waits_for_its_port_and_says_so_once() {
+    let lab = Lab::new();
+    lab.configure("usi", "usi");
+    let listener = lab.start_for_journal("-c coordinator.toml listen 61616");
+    assert!(listener.wait_for("").ends_with("waiting for it"));
+    std::thread::sleep(std::time::Duration::from_millis(1500));
+    let _sim = lab.sim("usi=a");
+    assert!(!listener.wait_for("").contains("waiting for it"));
+    listener.wait_for("joined PAN");
+
+    let closed = std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    lab.start_for_notes(&format!("-m usi+tcp://{closed} events"))
+        .wait_for("waiting for it");
+    lab.run("-m usi:a listen 1").fails(1, "in use");
+}
+
+/// Failure 22.
+#[test]
+fn sighup_ends_a_command_cleanly_unless_it_was_ignored_at_the_start() {
+    use rustix::process::Signal;
+    let lab = Lab::new();
+    let (sim, listener) = lab.network("usi", "usi");
+    assert_eq!(listener.stop(Signal::HUP), Some(0));
+
+    let listener = lab.start_under("nohup", "-c coordinator.toml listen 61616 --echo");
+    listener.wait_for("joined PAN");
+    listener.signal(Signal::HUP);
+    lab.assert_echo();
+    assert_eq!(sim.stop(Signal::HUP), Some(0));
+    assert!(lab.path("a").symlink_metadata().is_err());
+}
+
+#[test]
+fn a_vendors_notifications_show_in_text_only_with_v() {
+    let lines_until_hello = |options: &str| {
+        let lab = Lab::new();
+        lab.configure("cpx3", "cpx3");
+        let _sim = lab.sim("cpx3=a cpx3=b");
+        let (listener, _) = lab.start(&format!("-c coordinator.toml listen 61616 --echo{options}"));
+        lab.assert_echo();
+        std::iter::repeat_with(|| listener.wait_for(""))
+            .take_while(|line| !line.contains("hello"))
+            .count()
+    };
+    // These two are the events that the coordinator and its device have joined.
+    assert_eq!(lines_until_hello(""), 2);
+    assert!(lines_until_hello(" -v") > 2 && lines_until_hello(" --json") > 2);
+}

@@ -141,8 +141,7 @@ fn answer(session: &Session, line: Line) -> BoxFuture<'_, Option<Json>> {
             Line::Blank => None,
             Line::Single(request) => answer_one(request).await,
             Line::Batch(requests) => {
-                let responses =
-                    join_all(requests.into_iter().map(|request| answer_one(request))).await;
+                let responses = join_all(requests.into_iter().map(answer_one)).await;
                 let responses: Vec<Json> = responses.into_iter().flatten().collect();
                 (!responses.is_empty()).then_some(responses.into())
             }

@@ -106,7 +106,10 @@ impl Session {
             Call::Leave {} => modem.leave().await?.to_json(),
             Call::Reset {} => modem.reset().await?.to_json(),
             Call::Bind { port } => json!({"port": sockets.bind(modem, port).await?}),
-            Call::Unbind { port } => sockets.unbind(port).await.to_json(),
+            Call::Unbind { port } => {
+                sockets.unbind(port).await;
+                Json::Null
+            }
             Call::SendTo {
                 to,
                 port,
@@ -150,7 +153,10 @@ impl Session {
                 .await?
                 .to_json(),
             Call::BindRaw {} => sockets.bind_raw(modem).await?.to_json(),
-            Call::UnbindRaw {} => sockets.unbind_raw().await.to_json(),
+            Call::UnbindRaw {} => {
+                sockets.unbind_raw().await;
+                Json::Null
+            }
             Call::SendRaw { packet } => {
                 json!({"delivery": sockets.raw().await?.socket.send(&packet.0).await?.to_json()})
             }

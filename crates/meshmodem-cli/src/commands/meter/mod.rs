@@ -1,26 +1,27 @@
 //! The `meter` command, and the places that its readings go to.
 
 mod history;
+mod metrics;
 mod mqtt;
 mod reading;
 mod totals;
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use meshmodem::{Capabilities, Departure, ErrorKind, Event, Events, Role};
 use meshmodem_meter::Meter;
-use tokio::time::{MissedTickBehavior, sleep};
+use meshmodem_service::SCHEME;
+use tokio::time::MissedTickBehavior;
 
+use self::metrics::Exporter;
 use self::mqtt::{Broker, Publisher};
 use self::totals::Totals;
 use super::arguments;
 use crate::app::{self, App, Patience};
 use crate::failure::{Failure, Outcome};
+use crate::metrics::{Endpoint, listen_address};
 use crate::{output, progress};
-
-/// The pause after a failed authentication. It doubles, since meters lock out those who insist.
-const FIRST_PAUSE: Duration = Duration::from_secs(30);
-const LONGEST_PAUSE: Duration = Duration::from_secs(30 * 60);
 
 /// Read a Japanese smart meter over Route B
 ///
@@ -42,6 +43,9 @@ pub struct Args {
     /// The broker's user and password come from MESHMODEM_MQTT_USER and MESHMODEM_MQTT_PASSWORD.
     #[arg(long, value_name = "URL", conflicts_with_all = ["once", "history"])]
     mqtt: Option<String>,
+    /// Serve the readings for Prometheus at this address, such as 127.0.0.1:9464
+    #[arg(long, value_name = "ADDRESS", value_parser = listen_address, conflicts_with_all = ["once", "history"])]
+    metrics: Option<SocketAddr>,
 }
 
 impl Args {
@@ -55,14 +59,19 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     let broker = args.mqtt.as_deref().map(Broker::new).transpose()?;
     let mut config = app.config()?;
     config.role = Role::Device;
-    if config.route_b()?.is_none() {
+    // A service has the credentials itself.
+    let has_service =
+        config.modem.vendor == SCHEME || app::running_service(&config).await?.is_some();
+    if !has_service && config.route_b()?.is_none() {
         return Err(Failure::failed(
             "the Route-B id and password are missing: set MESHMODEM_ROUTE_B_ID and MESHMODEM_ROUTE_B_PASSWORD, \
              or route_b_id and route_b_password under [credentials]",
         ));
     }
+    let endpoint = Endpoint::bind(args.metrics).await?;
     let modem = app.open_with(&config).await?;
-    if !modem.info().capabilities.contains(Capabilities::ROUTE_B) {
+    let info = modem.info();
+    if info.role == Role::Coordinator || !info.capabilities.contains(Capabilities::ROUTE_B) {
         return Err(meshmodem::Error::unsupported("join a Route-B meter").into());
     }
     let mut meter = Meter::bind(modem.clone()).await?;
@@ -76,13 +85,14 @@ pub async fn run(app: &App, args: Args) -> Outcome {
         return reading::print(app, &reading);
     }
 
-    let id = hex::encode(modem.info().eui64.0);
+    let id = hex::encode(info.eui64.0);
     let publisher = broker.map(|broker| Publisher::start(broker, &id));
-    let mut totals = match publisher.is_some() {
+    let exporter = endpoint.map(|endpoint| Exporter::start(endpoint, modem.clone()));
+    let mut totals = match publisher.is_some() || exporter.is_some() {
         true => Some(Totals::open(&config, &id).await),
         false => None,
     };
-    outlast_refusals(async || app::connect(&*modem, Patience::Endless).await).await?;
+    app::outlast_refusals(async || app::connect(&*modem, Patience::Endless).await).await?;
     tokio::spawn(note_events(modem.events()));
     reading::print_heading(app)?;
     let mut ticks = tokio::time::interval(args.interval.max(Duration::from_millis(1)));
@@ -97,6 +107,9 @@ pub async fn run(app: &App, args: Args) -> Outcome {
         if let Some(publisher) = &publisher {
             publisher.publish(exported.as_ref());
         }
+        if let Some(exporter) = &exporter {
+            exporter.publish(exported);
+        }
         match outcome {
             Ok(reading) => reading::print(app, &reading)?,
             Err(error) if error.kind() == ErrorKind::Closed => return Err(error.into()),
@@ -106,54 +119,11 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     }
 }
 
-/// Connects, and tries again slowly while authentication fails. A meter can refuse the right
-/// password just after its last session has ended.
-async fn outlast_refusals<T>(connect: impl AsyncFn() -> Outcome<T>) -> Outcome<T> {
-    let mut pause = FIRST_PAUSE;
-    loop {
-        match connect().await {
-            Err(Failure::Modem(error)) if error.kind() == ErrorKind::AuthenticationFailed => {
-                let pause = humantime::format_duration(pause);
-                output::note(format_args!("{error}; trying again in {pause}"));
-            }
-            outcome => return outcome,
-        }
-        sleep(pause).await;
-        pause = LONGEST_PAUSE.min(2 * pause);
-    }
-}
-
 /// Tells what becomes of the session, which explains the readings that fail.
 async fn note_events(mut events: Events) {
     while let Some(event) = events.recv().await {
         if !matches!(event, Event::Vendor(_) | Event::Left(Departure::Voluntary)) {
             output::note(event);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::cell::RefCell;
-
-    use meshmodem::Error;
-    use tokio::time::Instant;
-
-    use super::*;
-
-    #[tokio::test(start_paused = true)]
-    async fn refusals_are_tried_again_ever_more_slowly_and_other_errors_are_not() {
-        let (start, tried) = (Instant::now(), RefCell::new(Vec::new()));
-        let outcome: Outcome = outlast_refusals(async || {
-            tried.borrow_mut().push(start.elapsed().as_secs());
-            let kind = match tried.borrow().len() {
-                ..9 => ErrorKind::AuthenticationFailed,
-                _ => ErrorKind::Storage,
-            };
-            Err(Error::new(kind, "no").into())
-        })
-        .await;
-        assert!(matches!(outcome, Err(Failure::Modem(it)) if it.kind() == ErrorKind::Storage));
-        assert_eq!(tried.take(), [0, 30, 90, 210, 450, 930, 1890, 3690, 5490]);
     }
 }

@@ -1,13 +1,11 @@
 //! A reading as a row of a table, and as JSON.
 
-use std::time::SystemTime;
-
 use meshmodem_meter::{Decimal, HalfHourTotal, Reading};
 use serde_json::json;
 
 use crate::app::App;
 use crate::failure::Outcome;
-use crate::output::or_dash;
+use crate::output::{self, or_dash};
 
 pub fn print_heading(app: &App) -> Outcome {
     app.output.heading(line([
@@ -33,8 +31,7 @@ pub fn number(decimal: Option<Decimal>) -> Option<f64> {
 }
 
 pub fn print(app: &App, reading: &Reading) -> Outcome {
-    let time = humantime::format_rfc3339_seconds(SystemTime::now().max(SystemTime::UNIX_EPOCH))
-        .to_string();
+    let time = output::time_now().to_string();
     let half_hour = |total: Option<HalfHourTotal>| {
         let text = total.map(|HalfHourTotal { time, kwh, .. }| {
             format!("{kwh} at {:02}:{:02}", time.hour, time.minute)

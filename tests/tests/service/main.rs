@@ -1,0 +1,6 @@
+//! The service, its client, and what an operator does to a running coordinator.
+#![cfg(test)]
+
+mod administration;
+mod client;
+mod protocol;
