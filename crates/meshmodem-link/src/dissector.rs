@@ -23,12 +23,24 @@ pub struct Dissected {
 type Sink<'a> = &'a mut dyn FnMut(Result<Dissected, Damage>);
 
 trait AnyDecoder: Send {
-    /// Feeds bytes, or with `None` ends the stream.
-    fn feed(&mut self, bytes: Option<&[u8]>, sink: Sink<'_>);
+    /// Feeds bytes to one direction's stream, or with `None` ends it.
+    fn feed(&mut self, from: Direction, bytes: Option<&[u8]>, sink: Sink<'_>);
 }
 
-impl<P: Protocol> AnyDecoder for Decoder<P> {
-    fn feed(&mut self, bytes: Option<&[u8]>, sink: Sink<'_>) {
+/// A decoder for each direction.
+struct Decoders<P: Protocol> {
+    /// The one that was last fed, which has the dialect that both have revealed.
+    current: Decoder<P>,
+    other: Decoder<P>,
+    from: Direction,
+}
+
+impl<P: Protocol> AnyDecoder for Decoders<P> {
+    fn feed(&mut self, from: Direction, bytes: Option<&[u8]>, sink: Sink<'_>) {
+        if std::mem::replace(&mut self.from, from) != from {
+            self.other.dialect = self.current.dialect.clone();
+            std::mem::swap(&mut self.current, &mut self.other);
+        }
         let forward = |decoded: Result<Decoded<'_, P>, Damage>| {
             sink(decoded.map(|Decoded { packet, frame, .. }| Dissected {
                 name: packet.declaration().name,
@@ -38,8 +50,8 @@ impl<P: Protocol> AnyDecoder for Decoder<P> {
             }));
         };
         match bytes {
-            Some(bytes) => self.push(bytes, forward),
-            None => self.flush(forward),
+            Some(bytes) => self.current.push(bytes, forward),
+            None => self.current.flush(forward),
         }
     }
 }
@@ -49,13 +61,26 @@ pub struct Dissector(Box<dyn AnyDecoder>);
 
 impl Dissector {
     /// Feeds bytes, which may be split anywhere.
-    pub fn push(&mut self, bytes: &[u8], mut sink: impl FnMut(Result<Dissected, Damage>)) {
-        self.0.feed(Some(bytes), &mut sink);
+    pub fn push(&mut self, bytes: &[u8], sink: impl FnMut(Result<Dissected, Damage>)) {
+        self.push_from(Direction::Host, bytes, sink);
+    }
+
+    /// Feeds the bytes of one direction, whose frames the other direction's may interrupt.
+    /// Offsets count in each direction, and [`Dissector::push`] feeds the host's.
+    pub fn push_from(
+        &mut self,
+        from: Direction,
+        bytes: &[u8],
+        mut sink: impl FnMut(Result<Dissected, Damage>),
+    ) {
+        self.0.feed(from, Some(bytes), &mut sink);
     }
 
     /// Ends the stream, and reports what is left of it.
     pub fn finish(&mut self, mut sink: impl FnMut(Result<Dissected, Damage>)) {
-        self.0.feed(None, &mut sink);
+        for from in [Direction::Host, Direction::Modem] {
+            self.0.feed(from, None, &mut sink);
+        }
     }
 }
 
@@ -125,5 +150,9 @@ fn dissector<P: Protocol>(modes: &[&str]) -> Result<Dissector> {
         };
         apply(&mut dialect);
     }
-    Ok(Dissector(Box::new(Decoder::<P>::new(dialect))))
+    Ok(Dissector(Box::new(Decoders::<P> {
+        current: Decoder::new(dialect.clone()),
+        other: Decoder::new(dialect),
+        from: Direction::Host,
+    })))
 }

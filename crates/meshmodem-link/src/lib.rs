@@ -23,10 +23,14 @@
 //! assert_eq!((port.name(), port.baud()), ("a pipe", None));
 //! ```
 
+mod bridge;
 pub mod capture;
 mod dissector;
 mod driver;
 mod exchange;
+#[cfg(unix)]
+mod exclusive;
+mod last_words;
 mod link;
 mod malformed;
 mod port;

@@ -4,17 +4,13 @@ use std::fmt;
 use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll};
-use std::time::Duration;
 
 use meshmodem_core::config::Line;
 use meshmodem_core::{Error, ErrorKind, Result};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::TcpStream;
-use tokio_serial::SerialStream;
 
-use crate::serial;
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+use crate::bridge::Bridge;
+use crate::serial::Serial;
 
 /// A change to a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +31,8 @@ trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 enum Kind {
-    Serial(Box<SerialStream>),
+    Serial(Box<Serial>),
+    Bridge(Box<Bridge>),
     Other(Box<dyn Stream>),
 }
 
@@ -51,25 +48,25 @@ impl Port {
     pub fn serial(path: &str, baud: u32, line: &Line) -> Result<Self> {
         let baud = line.baud.unwrap_or(baud);
         Ok(Self {
-            kind: Kind::Serial(Box::new(serial::open(path, baud, line)?)),
+            kind: Kind::Serial(Box::new(Serial::open(path, baud, line)?)),
             name: path.to_owned(),
             baud: Some(baud),
         })
     }
 
-    /// Connects to a raw TCP bridge at `host:port`.
+    /// Connects to a raw TCP bridge at `host:port`, and listens to it for a quarter of a second.
+    ///
+    /// A bridge that speaks Telnet is refused with [`ErrorKind::InvalidConfig`].
     pub async fn tcp(address: &str) -> Result<Self> {
-        let stream = tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await;
-        let stream = stream
-            .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
-            .and_then(|stream| stream.set_nodelay(true).map(|()| stream))
-            .map_err(|error| {
-                let message = format!(
-                    "cannot connect to {address}: {error}; check that the bridge is running"
-                );
-                Error::new(ErrorKind::LinkDown, message)
-            })?;
-        Ok(Self::new(address, stream))
+        let mut bridge = Bridge::connect(address).await?;
+        let opening = bridge.await_opening().await;
+        let port = Self {
+            kind: Kind::Bridge(Box::new(bridge)),
+            name: address.to_owned(),
+            baud: None,
+        };
+        opening.map_err(|cause| port.lost(&cause))?;
+        Ok(port)
     }
 
     /// Wraps any stream. Error messages call it `name`.
@@ -94,8 +91,8 @@ impl Port {
     /// Changes the line. Only a serial port can, and a pseudo-terminal has no DTR or RTS.
     pub fn control(&mut self, control: Control) -> Result<()> {
         let result = match &mut self.kind {
-            Kind::Serial(port) => serial::control(port, control).map_err(|error| error.to_string()),
-            Kind::Other(_) => Err("it is not a serial port".into()),
+            Kind::Serial(port) => port.control(control).map_err(|error| error.to_string()),
+            _ => Err("it is not a serial port".into()),
         };
         result.map_err(|why| {
             Error::new(
@@ -111,6 +108,11 @@ impl Port {
 
     /// The error for a read or write that has failed.
     pub fn lost(&self, cause: &io::Error) -> Error {
+        if let Kind::Bridge(bridge) = &self.kind
+            && let Some(error) = bridge.explain(&self.name)
+        {
+            return error;
+        }
         let message = match cause.kind() {
             io::ErrorKind::UnexpectedEof => format!("{} has hung up", self.name),
             _ => format!("{} is gone: {cause}", self.name),
@@ -120,7 +122,8 @@ impl Port {
 
     fn stream(self: Pin<&mut Self>) -> Pin<&mut dyn Stream> {
         match &mut self.get_mut().kind {
-            Kind::Serial(port) => Pin::new(&mut **port),
+            Kind::Serial(port) => Pin::new(&mut port.stream),
+            Kind::Bridge(bridge) => Pin::new(&mut **bridge),
             Kind::Other(stream) => Pin::new(&mut **stream),
         }
     }
@@ -149,14 +152,14 @@ impl AsyncWrite for Port {
         match self.kind {
             // The kernel has the bytes already, and waiting for them to leave would block the thread.
             Kind::Serial(_) => Poll::Ready(Ok(())),
-            Kind::Other(_) => self.stream().poll_flush(context),
+            _ => self.stream().poll_flush(context),
         }
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         match self.kind {
             Kind::Serial(_) => Poll::Ready(Ok(())),
-            Kind::Other(_) => self.stream().poll_shutdown(context),
+            _ => self.stream().poll_shutdown(context),
         }
     }
 }

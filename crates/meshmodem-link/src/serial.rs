@@ -6,7 +6,7 @@ use std::path::Path;
 use meshmodem_core::config::Line;
 use meshmodem_core::{Error, ErrorKind, Result};
 use serialport::{FlowControl, SerialPort};
-use tokio_serial::{SerialPortBuilderExt, SerialStream};
+use tokio_serial::SerialStream;
 
 use crate::Control;
 
@@ -22,33 +22,76 @@ pub fn serial_ports() -> Vec<String> {
     names
 }
 
-pub(crate) fn open(path: &str, baud: u32, line: &Line) -> Result<SerialStream> {
-    let builder = serialport::new(path, baud).flow_control(flow_control(line.flow_control));
-    let mut port = builder.open_native_async().map_err(|error| {
-        Error::new(
-            ErrorKind::LinkDown,
-            format!("cannot open {path}: {}", explain(path, &error)),
-        )
-    })?;
-    for change in [line.dtr.map(Control::Dtr), line.rts.map(Control::Rts)]
-        .into_iter()
-        .flatten()
-    {
-        // A pseudo-terminal has no such lines, and one configuration should serve it too.
-        if let Err(error) = control(&mut port, change) {
-            tracing::warn!("cannot set {change:?} on {path}: {error}");
-        }
-    }
-    Ok(port)
+/// An open serial port.
+pub(crate) struct Serial {
+    pub(crate) stream: SerialStream,
+    /// The levels that DTR and RTS were last given.
+    dtr: Option<bool>,
+    rts: Option<bool>,
 }
 
-pub(crate) fn control(port: &mut SerialStream, control: Control) -> serialport::Result<()> {
-    match control {
-        Control::Baud(baud) => port.set_baud_rate(baud),
-        Control::Dtr(level) => port.write_data_terminal_ready(level),
-        Control::Rts(level) => port.write_request_to_send(level),
-        Control::FlowControl(on) => port.set_flow_control(flow_control(on)),
+impl Serial {
+    pub(crate) fn open(path: &str, baud: u32, line: &Line) -> Result<Self> {
+        let name = if cfg!(windows) { bare_name(path) } else { path };
+        let builder = serialport::new(name, baud).flow_control(flow_control(line.flow_control));
+        #[cfg(unix)]
+        let stream = crate::exclusive::open(Path::new(name), builder);
+        #[cfg(not(unix))]
+        let stream = SerialStream::open(&builder);
+        let stream = stream.map_err(|error| {
+            Error::new(
+                ErrorKind::LinkDown,
+                format!("cannot open {path}: {}", explain(path, &error)),
+            )
+        })?;
+        let mut port = Self {
+            stream,
+            dtr: line.dtr,
+            rts: line.rts,
+        };
+        port.set_levels();
+        Ok(port)
     }
+
+    pub(crate) fn control(&mut self, control: Control) -> serialport::Result<()> {
+        match control {
+            Control::Baud(baud) => self.stream.set_baud_rate(baud)?,
+            Control::FlowControl(on) => {
+                self.stream.set_flow_control(flow_control(on))?;
+                self.rts = self.rts.filter(|_| !on);
+            }
+            Control::Dtr(level) => {
+                self.dtr = Some(level);
+                return self.stream.write_data_terminal_ready(level);
+            }
+            Control::Rts(level) => {
+                self.rts = Some(level);
+                return self.stream.write_request_to_send(level);
+            }
+        }
+        // On Windows the library writes all settings at once, and its own have both lines low.
+        if cfg!(windows) {
+            self.set_levels();
+        }
+        Ok(())
+    }
+
+    fn set_levels(&mut self) {
+        let levels = [self.dtr.map(Control::Dtr), self.rts.map(Control::Rts)];
+        for level in levels.into_iter().flatten() {
+            // A pseudo-terminal has no such lines, and one configuration should serve it too.
+            if let Err(error) = self.control(level) {
+                let name = self.stream.name().unwrap_or_default();
+                tracing::warn!("cannot set {level:?} on {name}: {error}");
+            }
+        }
+    }
+}
+
+/// A Windows port's name without `\\.\`, which mio-serial puts before every name.
+fn bare_name(path: &str) -> &str {
+    let mut prefixes = [r"\\.\", r"\\?\", "//./"].into_iter();
+    (prefixes.find_map(|prefix| path.strip_prefix(prefix))).unwrap_or(path)
 }
 
 fn flow_control(on: bool) -> FlowControl {
@@ -77,12 +120,24 @@ fn explain(path: &str, error: &serialport::Error) -> String {
         }
         // The library reports a locked port as a missing device.
         NoDevice if cfg!(unix) => {
-            "it is busy, in use by another process; stop that one (`fuser` names it)".into()
+            "it is busy, in use by another process; stop that one (`fuser` names it). \
+            If there is none, restart the program that makes this pseudo-terminal"
+                .into()
         }
         NoDevice => "it is missing, or in use by another process".into(),
         _ if Path::new(path).is_file() || Path::new(path).is_dir() => {
             "it is not a serial port; check the path".into()
         }
         _ => format!("{error}; check that it is a serial port"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_windows_name_loses_its_device_prefix() {
+        for path in ["COM10", r"\\.\COM10", r"\\?\COM10", "//./COM10"] {
+            assert_eq!(super::bare_name(path), "COM10");
+        }
     }
 }
