@@ -125,7 +125,7 @@ struct Plan {
 impl Plan {
     fn new(config: &Config) -> Result<Self> {
         let setup = Setup::with_route_b(config)?;
-        let firmware = config.options.path("firmware");
+        let firmware = config.options.file("firmware")?;
         if let (Some(baud), Some(_)) = (config.line.baud, &firmware) {
             rate("baud", baud)?;
         }

@@ -77,7 +77,10 @@ pub async fn run(app: &App, args: Args) -> Outcome {
 }
 
 async fn boot(config: &Config, file: Option<PathBuf>, force: bool) -> Outcome<cpx3::Booted> {
-    let file = file.or_else(|| config.options.path("firmware"));
+    let file = match file {
+        None => config.options.file("firmware")?,
+        given => given,
+    };
     let file = file.ok_or_else(|| {
         Failure::usage("name the boot file, or set `firmware` in the configuration")
     })?;

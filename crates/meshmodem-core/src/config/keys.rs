@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
-use super::{Admit, Band, Config, credentials};
+use super::{Admit, Band, Config, credentials, path};
 use crate::{Channel, Error, Eui64, PanId, Result, Role, input};
 
 /// Every key at the top level.
@@ -66,22 +66,20 @@ pub(super) fn set(config: &mut Config, key: &str, text: &str, folder: &Path) -> 
             "{key} is a secret: put it under [credentials] in the configuration file, or in {variable}"
         )));
     }
-    apply(config, key, text.trim(), folder).map_err(|error| error.context(key))
+    apply(config, key, text, folder).map_err(|error| error.context(key))
 }
 
-fn apply(config: &mut Config, key: &str, text: &str, folder: &Path) -> Result<()> {
+fn apply(config: &mut Config, key: &str, written: &str, folder: &Path) -> Result<()> {
+    let text = written.trim();
     match key {
         "role" => config.role = choice(text, ROLES)?,
         "eui64" => config.eui64 = Some(eui64(text)?),
         "band" => config.band = Some(choice(text, BANDS)?),
         "channel" => config.channel = Some(Channel(number(text, 0..=u8::MAX)?)),
         "pan_id" => config.pan_id = Some(PanId(number(text, 0..=0xfffe)?)),
-        "state" | "control" | "peers_file" if text.is_empty() => {
-            return Err(Error::config("give a file's path"));
-        }
-        "state" => config.state = Some(folder.join(text)),
-        "control" => config.control = Some(folder.join(text)),
-        "peers_file" => config.peers_file = Some(folder.join(text)),
+        "state" => config.state = Some(path::resolve(written, folder)?),
+        "control" => config.control = Some(path::resolve(written, folder)?),
+        "peers_file" => config.peers_file = Some(path::resolve(written, folder)?),
         "admit" => config.admit = choice(text, &[("listed", Admit::Listed), ("any", Admit::Any)])?,
         "baud" => config.line.baud = Some(number(text, 300..=12_000_000)?),
         "flow_control" => config.line.flow_control = switch(text)?,
@@ -96,7 +94,7 @@ fn apply(config: &mut Config, key: &str, text: &str, folder: &Path) -> Result<()
         "modem" | "credentials" | "peers" | "attributes" => {
             return Err(Error::config("this cannot be set in a URL"));
         }
-        _ => config.options.insert(key, text, folder),
+        _ => config.options.insert(key, written, folder),
     }
     Ok(())
 }

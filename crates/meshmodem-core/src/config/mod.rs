@@ -18,6 +18,7 @@ mod credentials;
 mod file;
 mod keys;
 mod options;
+mod path;
 mod peers_file;
 mod url;
 
@@ -138,7 +139,8 @@ impl Config {
 
     /// The configuration in this file, with the secrets of [`Credentials::read_environment`].
     ///
-    /// Relative paths in it, except the port's, start at its folder. It may be up to 8 MiB long.
+    /// Relative paths in it, except the port's, start at its folder, and `~` is the home folder.
+    /// It may be up to 8 MiB long.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::read(path.as_ref(), None)
     }

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::keys;
+use super::{keys, path};
 use crate::{Eui64, Result};
 
 /// Keys that a driver reads. Opening a modem refuses any that no driver declares.
@@ -30,14 +30,25 @@ impl DriverOptions {
         self.0.keys().map(String::as_str)
     }
 
-    /// The value as it was written.
+    /// The value as it was written, without white space around it.
     pub fn text(&self, key: &str) -> Option<&str> {
-        self.0.get(key).map(|(text, _)| text.as_str())
+        self.0.get(key).map(|(text, _)| text.trim())
     }
 
-    /// A path. A relative one in a file starts at that file's folder.
+    /// As [`DriverOptions::file`], but a path that it refuses is taken as it stands.
     pub fn path(&self, key: &str) -> Option<PathBuf> {
-        self.0.get(key).map(|(text, folder)| folder.join(text))
+        let (text, folder) = self.0.get(key)?;
+        Some(path::resolve(text, folder).unwrap_or_else(|_| folder.join(text.trim())))
+    }
+
+    /// A file's path. `~` is the home folder, and a relative path in a configuration file starts
+    /// at that file's folder.
+    pub fn file(&self, key: &str) -> Result<Option<PathBuf>> {
+        let path = self
+            .0
+            .get(key)
+            .map(|(text, folder)| path::resolve(text, folder));
+        path.transpose().map_err(|error| error.context(key))
     }
 
     /// True or false.

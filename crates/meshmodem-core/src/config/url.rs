@@ -1,9 +1,11 @@
 //! `VENDOR[+TRANSPORT]:PLACE[?QUERY]`.
 
 use std::fmt;
+use std::path::Path;
 
 use percent_encoding::percent_decode_str;
 
+use super::path;
 use crate::{Error, Result};
 
 const FORMS: &str =
@@ -53,7 +55,11 @@ pub(super) fn parse(url: &str) -> Result<(ModemUrl, Vec<(String, String)>)> {
     let place = percent_decode_str(place.strip_prefix("//").unwrap_or(place)).decode_utf8_lossy();
     let transport = match transport {
         "serial" if place.is_empty() => return Err(bad("names no port")),
-        "serial" => Transport::Serial(place.into_owned()),
+        "serial" => {
+            let port =
+                path::resolve(&place, Path::new("")).map_err(|error| error.context("the port"))?;
+            Transport::Serial(port.to_string_lossy().into_owned())
+        }
         "sim" if place.is_empty() => Transport::Sim,
         "sim" => return Err(bad("names a port, which +sim does not have")),
         "tcp" => {

@@ -10,11 +10,16 @@ use async_trait::async_trait;
 use zeroize::Zeroizing;
 
 use super::saved::storage;
-use super::{MemoryStore, Store};
+use super::{MemoryStore, Store, owner};
 use crate::{Config, Result, input};
 
 /// The largest state file, several times that of a full network.
 pub(super) const MAX_FILE: u64 = 16 << 20;
+/// How many symbolic links are followed, as on Linux.
+const MAX_LINKS: u8 = 40;
+/// What the name of the file ends in while it is written.
+const TEMPORARY: &str = ".new";
+const MOUNT_FOLDER: &str = "in a container, mount its folder and not the file";
 
 /// A state file. `NAME.lock` beside it keeps a second process out for as long as this exists.
 pub struct FileStore(Arc<Locked>);
@@ -28,34 +33,13 @@ impl FileStore {
     /// Locks the file at `path`, which need not exist yet.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        // Renaming onto a symbolic link would replace the link, and its target has its own lock.
-        let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let failed = |why: String| {
+        let locked = Locked::open(path).map_err(|why| {
             storage(format!(
                 "cannot use the state file {}: {why}",
                 path.display()
             ))
-        };
-        let unwritable = |error: io::Error| {
-            failed(format!(
-                "{error}; set `state` to a place that can be written"
-            ))
-        };
-        if path.exists() && !path.is_file() {
-            return Err(failed("it is not a regular file".into()));
-        }
-        fs::create_dir_all(folder(&path)).map_err(unwritable)?;
-        let lock = private()
-            .create(true)
-            .open(beside(&path, ".lock"))
-            .map_err(unwritable)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => failed(
-                "it is in use by another process, which may hold the modem too; stop that, or give each modem its own `state`".into(),
-            ),
-            TryLockError::Error(error) => unwritable(error),
         })?;
-        Ok(Self(Arc::new(Locked { path, _lock: lock })))
+        Ok(Self(Arc::new(locked)))
     }
 
     /// Writes `bytes` to another file, which is as private as the state.
@@ -71,7 +55,7 @@ impl FileStore {
         let copied = match input::read_file(path, MAX_FILE) {
             Ok(bytes) => copy.save(&Zeroizing::new(bytes)).await,
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-            Err(error) => Err(error),
+            Err(error) => Err(owner::explain(error, path)),
         };
         let failed = |error| {
             storage(format!(
@@ -112,27 +96,110 @@ fn private() -> OpenOptions {
     options
 }
 
+/// The path without symbolic links, also where it or their targets do not exist yet.
+fn follow_links(path: &Path, links_left: &mut u8) -> Option<PathBuf> {
+    let name = match (path.canonicalize(), path.file_name()) {
+        (Ok(path), _) => return Some(path),
+        (Err(_), None) => return Some(path.to_owned()),
+        (Err(_), Some(name)) => name,
+    };
+    let folder = follow_links(folder(path), links_left)?;
+    match folder.join(name).read_link() {
+        Ok(target) => {
+            *links_left = links_left.checked_sub(1)?;
+            follow_links(&folder.join(target), links_left)
+        }
+        Err(_) => Some(folder.join(name)),
+    }
+}
+
+/// Whether Linux lists `path` as a mount point, which no rename can replace.
+fn is_mounted(path: &Path) -> bool {
+    let listed = (path.to_string_lossy().replace('\\', r"\134")).replace(' ', r"\040");
+    let mounts = fs::read("/proc/self/mounts").unwrap_or_default();
+    (String::from_utf8_lossy(&mounts).lines()).any(|line| line.split(' ').nth(1) == Some(&listed))
+}
+
+fn create_folders(path: &Path) -> io::Result<()> {
+    let is_missing = |each: &&Path| !each.as_os_str().is_empty() && !each.exists();
+    let missing: Vec<&Path> = path.ancestors().take_while(is_missing).collect();
+    fs::create_dir_all(path)?;
+    for each in missing.into_iter().rev() {
+        owner::inherit_folder(each, folder(each));
+    }
+    Ok(())
+}
+
+/// Creates `path` with the owner of the file `state`, or else of its folder.
+fn create(path: &Path, state: &Path) -> io::Result<File> {
+    let file = private().create_new(true).open(path)?;
+    owner::inherit(&file, state, folder(state));
+    Ok(file)
+}
+
 impl Locked {
+    fn open(path: &Path) -> Result<Self, String> {
+        // Renaming onto a symbolic link would replace the link, and its target has its own lock.
+        let path =
+            follow_links(path, &mut { MAX_LINKS }).ok_or("it is a loop of symbolic links")?;
+        if path.exists() && !path.is_file() {
+            return Err(format!("it is not a regular file; {MOUNT_FOLDER}"));
+        }
+        if is_mounted(&path) {
+            return Err(format!(
+                "it is a mount point, which cannot be replaced in one step; {MOUNT_FOLDER}"
+            ));
+        }
+        let lock_path = beside(&path, ".lock");
+        let unwritable = |error| {
+            let error = owner::explain(error, &lock_path);
+            format!("{error}; set `state` to a place that can be written")
+        };
+        create_folders(folder(&path)).map_err(unwritable)?;
+        let lock = match create(&lock_path, &path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                let lock = private().open(&lock_path);
+                lock.map_err(|error| owner::explain(error, &lock_path).to_string())?
+            }
+            created => created.map_err(unwritable)?,
+        };
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => "it is in use by another process, which may hold the modem too; stop that, or give each modem its own `state`".into(),
+            TryLockError::Error(error) => unwritable(error),
+        })?;
+        let locked = Self { path, _lock: lock };
+        locked.remove_temporary();
+        Ok(locked)
+    }
+
     fn read(&self) -> io::Result<Option<Vec<u8>>> {
         match input::read_file(&self.path, MAX_FILE) {
+            Ok(bytes) => Ok(Some(bytes)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            other => other.map(Some),
+            Err(error) => Err(owner::explain(error, &self.path)),
         }
     }
 
     fn replace(&self, bytes: &[u8]) -> io::Result<()> {
-        let temporary = beside(&self.path, ".new");
-        // A temporary file left by a crash may have another owner or mode.
-        if temporary.symlink_metadata().is_ok() {
-            fs::remove_file(&temporary)?;
-        }
-        let mut file = private().create_new(true).open(&temporary)?;
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        fs::rename(&temporary, &self.path)?;
+        let temporary = beside(&self.path, TEMPORARY);
+        let write = || {
+            let mut file = create(&temporary, &self.path)?;
+            file.write_all(bytes)?;
+            file.sync_all()?;
+            fs::rename(&temporary, &self.path)
+        };
+        write().map_err(|error| {
+            self.remove_temporary();
+            owner::explain(error, folder(&self.path))
+        })?;
         #[cfg(unix)]
         File::open(folder(&self.path))?.sync_all()?;
         Ok(())
+    }
+
+    /// Removes what a crash or a failed write has left, since it holds keys. Usually there is nothing.
+    fn remove_temporary(&self) {
+        _ = fs::remove_file(beside(&self.path, TEMPORARY));
     }
 }
 

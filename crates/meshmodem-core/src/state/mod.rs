@@ -7,6 +7,7 @@
 pub mod backup;
 mod file;
 pub(crate) mod format;
+mod owner;
 #[doc(hidden)]
 pub mod places;
 pub(crate) mod saved;

@@ -159,3 +159,41 @@ fn the_default_name_follows_the_file_or_port_and_not_the_vendor() {
         of_file("usi:///dev/ttyACM1")
     );
 }
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_link_is_followed_before_its_target_exists() {
+    use std::os::unix::fs::symlink;
+    let folder = tempfile::tempdir().unwrap();
+    let at = |name| folder.path().join(name);
+    symlink("second.json", at("first.json")).unwrap();
+    symlink("data/state.json", at("second.json")).unwrap();
+    symlink("disk/meshmodem", at("data")).unwrap();
+    let saved = open(&at("first.json")).await.unwrap();
+    saved.commit(|_| ()).await.unwrap();
+    assert!(at("first.json").is_symlink() && at("disk/meshmodem/state.json").is_file());
+    let error = open(&at("disk/meshmodem/state.json")).await.unwrap_err();
+    assert!(error.to_string().contains("in use"), "{error}");
+
+    symlink("loop.json", at("loop.json")).unwrap();
+    let error = open(&at("loop.json")).await.unwrap_err();
+    assert!(
+        error.to_string().contains("loop of symbolic links"),
+        "{error}"
+    );
+}
+
+#[tokio::test]
+async fn no_temporary_file_is_left_by_a_crash_or_a_failed_write() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, temporary) = (
+        folder.path().join("a.json"),
+        folder.path().join("a.json.new"),
+    );
+    fs::write(&temporary, VERSION_2).unwrap();
+    let saved = open(&path).await.unwrap();
+    assert!(!temporary.exists());
+    fs::create_dir(&path).unwrap();
+    saved.commit(|_| ()).await.unwrap_err();
+    assert!(!temporary.exists());
+}
