@@ -5,6 +5,7 @@ mod assumptions;
 mod attributes;
 mod blobs;
 mod firmware;
+mod flash;
 mod g3;
 mod phy;
 mod prime;

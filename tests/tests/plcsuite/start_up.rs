@@ -41,10 +41,11 @@ async fn a_modem_that_is_set_up_rightly_is_neither_loaded_nor_reset(model: &str)
 
 async fn another_address_is_loaded_once_and_the_restart_is_polled(model: &str) {
     let bench = Bench::start();
-    let mut station = bench.add(model, Role::Device);
+    let mut station = bench.add(model, Role::Coordinator);
     station.config.eui64 = Some(OTHER);
-    let start = Instant::now();
     let node = station.open().await;
+    let start = Instant::now();
+    soon(node.connect()).await.unwrap();
     // The emulated modem is silent for five seconds.
     assert!(
         start.elapsed() < Duration::from_millis(5400),
@@ -127,6 +128,8 @@ async fn a_blank_address_is_replaced_and_a_test_mode_left() {
 
     station.config.eui64 = None;
     let node = station.open().await;
+    let error = soon(node.connect()).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NoNetwork);
     let client = node.client::<meshmodem::plcsuite::Client>().unwrap();
     let DeviceInfo::G3(info) = client.system_info().await.unwrap().device else {
         panic!("it is no G3 device");

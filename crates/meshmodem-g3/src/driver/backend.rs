@@ -85,8 +85,20 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
     /// Passes what the modem reports to `inbox`, from here on.
     fn observe(&self, inbox: Inbox) -> Result<()>;
 
-    /// Makes the modem idle, with its role, band, address and key.
+    /// Makes the modem idle, with its role, band, address and key. With [`Restart::IfNeeded`] it
+    /// writes nothing to flash, since the application may only want to read.
     fn initialize(&self, restart: Restart) -> impl Future<Output = Result<()>> + Send;
+
+    /// Whether the modem's flash lacks a setting that it needs in a network.
+    fn has_settings_to_store(&self) -> bool {
+        false
+    }
+
+    /// Writes those settings, and leaves the modem idle with the attributes that it had. It is
+    /// called only on the way into a network, and overlaps no other procedure.
+    fn store_settings(&self) -> impl Future<Output = Result<()>> + Send {
+        ready(Ok(()))
+    }
 
     /// Scans, and returns every beacon in any order, with its agent. Hearing none is no error.
     fn discover(&self, seconds: u8) -> impl Future<Output = Result<Vec<Network>>> + Send;

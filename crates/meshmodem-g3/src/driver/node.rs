@@ -76,6 +76,14 @@ impl<B: Backend> Node<B> {
         outcome.inspect_err(|error| hub.down(error.clone()))
     }
 
+    /// Writes to the modem's flash what opening has left unwritten.
+    pub(super) async fn store_settings(&self) -> Result<()> {
+        match self.stack.backend.has_settings_to_store() {
+            true => self.stack.backend.store_settings().await,
+            false => Ok(()),
+        }
+    }
+
     /// Gives the modem what it needs before it enters a network, or takes up one that is running.
     async fn prepare(&self, is_running: bool) -> Result<()> {
         self.data.counters.restore(is_running).await?;
@@ -103,6 +111,7 @@ impl<B: Backend> Node<B> {
             }
             _ => self.leave().await?,
         }
+        self.store_settings().await?;
         if stack.backend.has_joined_unasked().await? {
             self.restart(Departure::Lost).await?;
         }
@@ -168,6 +177,7 @@ impl<B: Backend> Node<B> {
             State::Joined(_) => self.leave().await?,
             _ => {}
         }
+        self.store_settings().await?;
         let known = wanted.or(stack
             .context
             .saved

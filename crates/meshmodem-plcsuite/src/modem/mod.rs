@@ -1,6 +1,7 @@
 //! plcSUITE's messages for the primitives of G.9903.
 
 mod entering;
+mod flash;
 mod mark;
 mod phy;
 mod registers;
@@ -45,8 +46,8 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
     let system = client.greet().await?;
     let firmware = system.firmware_version.to_string();
     let found = setup::g3_info(system)?;
-    phy.stored = setup::stored_flags(&found);
-    let eui64 = setup::long_address(&context, found.long_address).await?;
+    phy.stored = flash::stored_flags(&found);
+    let eui64 = flash::long_address(&context, found.long_address).await?;
 
     let mut info = context.info(Wire::NAME, firmware, eui64);
     info.capabilities = Capabilities::RECEIVE_DURING_SCAN | Capabilities::DECLINE_WRONG_KEY;
@@ -57,7 +58,7 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
         context: context.clone(),
         setup,
         phy,
-        found,
+        stored: Mutex::new(found),
         eui64,
         tracker: Arc::default(),
         written: Mutex::default(),
@@ -73,8 +74,8 @@ struct G3 {
     context: Context,
     setup: Setup,
     phy: Phy,
-    /// What the modem reported when it was opened.
-    found: G3Info,
+    /// What the modem last reported of the configuration in its flash.
+    stored: Mutex<G3Info>,
     eui64: Eui64,
     tracker: Arc<Tracker>,
     /// The attributes that the application has set, by id and index.
@@ -148,7 +149,27 @@ impl Backend for G3 {
         self.set_up(restart).await
     }
 
+    fn has_settings_to_store(&self) -> bool {
+        !self.changes().is_empty()
+    }
+
+    async fn store_settings(&self) -> Result<()> {
+        let _alone = self.tracker.setting_up.write().await;
+        self.tracker.forget();
+        let outcome = async {
+            self.update_flash().await?;
+            self.restore().await
+        };
+        // After a failure the modem's state is not known, so recovery must open it again.
+        (outcome.await).inspect_err(|error| self.context.hub.down(error.clone()))
+    }
+
     async fn discover(&self, duration: u8) -> Result<Vec<Network>> {
+        if self.is_in_test_mode() {
+            let message = "the modem's flash has a test mode, in which it cannot scan: \
+                connect once, or reset it, which stores the normal mode";
+            return Err(Error::new(ErrorKind::Refused, message));
+        }
         let scan = || self.procedure(DiscoverNetworkRequest { duration });
         let outcome = match scan().await {
             // No payload CRC tells a damaged count of networks from a reply that is too short.

@@ -1,26 +1,21 @@
-//! Bringing a modem from any state to idle, with as few restarts and writes to flash as can be.
+//! Bringing a modem from any state to idle, with as few restarts as can be.
 
-use meshmodem_core::driver::Context;
-use meshmodem_core::{Error, ErrorKind, Eui64, PanId, Result, ShortAddress};
+use meshmodem_core::{Error, ErrorKind, PanId, Result, ShortAddress};
 use meshmodem_g3::driver::Restart;
 use meshmodem_wire::{Protocol, from_bytes};
 
 use super::phy::Current;
 use super::{G3, has_status};
-use crate::client::{agreed, alarm_request, unless_refused};
+use crate::client::{agreed, alarm_request};
 use crate::wire::{
-    AlarmType, Config, DeviceInfo, DeviceMode, Dialect, G3Config, G3ConfigFlags, G3Info,
-    G3InfoFlags, GetMacPibRequest, GetSystemInfoConfirm, MacPibId, SetMacPibRequest, Status,
-    SystemConfig, Wire,
+    AlarmType, DeviceInfo, Dialect, G3Info, GetMacPibRequest, GetSystemInfoConfirm, MacPibId,
+    SetMacPibRequest, Status, Wire,
 };
 
 /// The ids of `eapPSK`, `macPANId` and `macShortAddress` in [`crate::wire::attributes`].
 const PSK: MacPibId = MacPibId(0x1f);
 const PAN_ID: MacPibId = MacPibId(0x50);
 const SHORT_ADDRESS: MacPibId = MacPibId(0x53);
-
-/// The TMR flag of the system information: where the document has it, and where one host looks.
-const TMR_FLAGS: G3InfoFlags = G3InfoFlags::TMR.union(G3InfoFlags::from_bits_retain(0x10));
 
 /// The alarms of the physical layer are left off: on a noisy line they come with every burst.
 const ALARMS: [AlarmType; 2] = [AlarmType::G3_NETWORK_STATUS, AlarmType::GENERAL_ERROR];
@@ -42,38 +37,19 @@ pub(super) fn g3_info(info: GetSystemInfoConfirm) -> Result<G3Info> {
     Err(Error::new(ErrorKind::Unsupported, message))
 }
 
-/// The modes that the modem starts with.
-pub(super) fn stored_flags(info: &G3Info) -> G3ConfigFlags {
-    let mut flags = G3ConfigFlags::empty();
-    flags.set(G3ConfigFlags::TMR, info.flags.intersects(TMR_FLAGS));
-    flags.set(G3ConfigFlags::COH, info.flags.contains(G3InfoFlags::COH));
-    flags
-}
-
-/// The configured address, else the modem's own, else a generated one.
-pub(super) async fn long_address(context: &Context, own: Eui64) -> Result<Eui64> {
-    // Flash that was never written reads as all ones.
-    let is_blank = own == Eui64::default() || own == Eui64([0xff; 8]);
-    match context.config.eui64 {
-        None if !is_blank => Ok(own),
-        _ => context.eui64().await,
-    }
-}
-
 impl G3 {
     pub(super) async fn set_up(&self, restart: Restart) -> Result<()> {
         let _alone = self.tracker.setting_up.write().await;
         self.tracker.forget();
         self.written.lock().clear();
         self.phy.forget_carriers();
-        let info = match restart {
-            Restart::IfNeeded => self.found.clone(),
-            _ => g3_info(self.client.restart().await?)?,
-        };
-        let changes = self.changes(&info);
-        if !changes.is_empty() {
-            self.load(changes).await?;
-        } else if restart == Restart::IfNeeded && !self.may_stay().await? {
+        if restart != Restart::IfNeeded {
+            *self.stored.lock() = g3_info(self.client.restart().await?)?;
+            self.update_flash().await?;
+        } else if self.is_in_test_mode() {
+            // It is set up once it has been taken out of that mode.
+            return Ok(());
+        } else if !self.may_stay().await? {
             self.client.restart().await?;
         }
         match self.configure().await {
@@ -91,41 +67,15 @@ impl G3 {
         let _alone = self.tracker.setting_up.write().await;
         self.tracker.forget();
         self.client.restart().await?;
+        self.restore().await
+    }
+
+    /// Sets the modem up after a restart, with the application's attributes.
+    pub(super) async fn restore(&self) -> Result<()> {
         self.configure().await?;
         let written: Vec<_> = self.written.lock().values().cloned().collect();
         for request in written {
             self.client.call(request).await?;
-        }
-        Ok(())
-    }
-
-    /// The items of the stored configuration that differ. The port designation is never one.
-    fn changes(&self, info: &G3Info) -> Vec<Config> {
-        let flags = stored_flags(info);
-        let mode = (info.device_mode != DeviceMode::NORMAL).then(|| {
-            Config::System(SystemConfig {
-                device_mode: DeviceMode::NORMAL,
-                ..SystemConfig::default()
-            })
-        });
-        let address =
-            (info.long_address != self.eui64).then(|| Config::G3(G3Config::new(self.eui64, flags)));
-        mode.into_iter().chain(address).collect()
-    }
-
-    async fn load(&self, changes: Vec<Config>) -> Result<()> {
-        let info = match unless_refused(self.client.configure(changes.clone()).await)? {
-            Some(info) => info,
-            // 2.3.13: it is not allowed once the modem has been in a network.
-            None => {
-                self.client.restart().await?;
-                self.client.configure(changes).await?
-            }
-        };
-        if !self.changes(&g3_info(info)?).is_empty() {
-            let message = "the modem does not keep its mode and address over a restart: \
-                leave eui64 out, or set both with TI's tools";
-            return Err(Error::new(ErrorKind::Refused, message));
         }
         Ok(())
     }
