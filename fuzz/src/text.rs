@@ -18,6 +18,11 @@ const STYLES: &[fn(&[u8]) -> String] = &[
     |bytes| each(bytes, |byte| format!("\\x{byte:02x}")),
     |bytes| each(bytes, |byte| format!("{byte:02x} /* a */ # byte\r\n")),
     |bytes| {
+        each(bytes, |byte| {
+            format!("[09:41:07.250] RX: \x1b[32m{byte:02x}\x1b[0m\n")
+        })
+    },
+    |bytes| {
         rows(bytes, |at, row, text| {
             let words: Vec<String> = row.chunks(2).map(hex::encode).collect();
             format!("{at:08x}: {:39}  {text}\n", words.join(" "))
@@ -74,7 +79,8 @@ fn read(text: &[u8], form: Option<Form>, size: usize) -> (Vec<u8>, Option<String
     let (sample, mut bytes) = (dump::sample(&mut &*text).unwrap(), Vec::new());
     let form = form.unwrap_or_else(|| dump::form_of(&sample));
     let input = BufReader::with_capacity(size, text);
-    let outcome: io::Result<()> = dump::read(input, &sample, form, |more| bytes.write_all(more));
+    let outcome: io::Result<u64> =
+        dump::read(input, &sample, form, |_, more| bytes.write_all(more));
     (bytes, outcome.err().map(|error| error.to_string()))
 }
 

@@ -1,6 +1,8 @@
 //! The `meshmodem` command.
 
 mod app;
+mod archive;
+mod columns;
 mod commands;
 mod connect;
 mod dump;
@@ -28,7 +30,7 @@ use crate::failure::{Failure, Outcome};
 /// With no hardware, start with `meshmodem demo`. Keys come from the configuration file, or from
 /// MESHMODEM_PSK, MESHMODEM_PASSWORD, MESHMODEM_ROUTE_B_ID and MESHMODEM_ROUTE_B_PASSWORD.
 #[derive(Debug, Parser)]
-#[command(name = "meshmodem", version)]
+#[command(name = "meshmodem", version, max_term_width = columns::WIDTH)]
 struct Cli {
     #[command(flatten)]
     globals: Globals,
@@ -37,6 +39,9 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
+    if let Err(failure) = commands::refuse_short_count(std::env::args_os()) {
+        return failure.report();
+    }
     let cli = Cli::parse();
     log_to_stderr(cli.globals.verbose, cli.command.prints_events());
     // The command has this thread, so a reader that is slow to take its output cannot hold up the port.

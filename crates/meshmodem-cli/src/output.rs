@@ -4,6 +4,7 @@ use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
 use std::time::SystemTime;
 
+use crate::columns::Layout;
 use crate::failure::Outcome;
 
 /// Whether a character could move the cursor, reorder the text around it or start an escape sequence.
@@ -95,30 +96,21 @@ impl Output {
         }
     }
 
-    /// Writes results as a table, with columns as wide as their content.
+    /// Writes results as a table, which fits a terminal of 80 columns.
     pub fn table<const N: usize>(
         self,
         heading: [&str; N],
         rows: Vec<([String; N], serde_json::Value)>,
     ) -> Outcome {
-        let mut widths = heading.map(str::len);
-        for (cells, _) in &rows {
-            widths
-                .iter_mut()
-                .zip(cells)
-                .for_each(|(width, cell)| *width = cell.chars().count().max(*width));
-        }
-        let align = |cells: [&str; N]| {
-            let padded = cells
-                .iter()
-                .zip(widths)
-                .map(|(cell, width)| format!("{cell:width$}  "));
-            padded.collect::<String>().trim_end().to_owned()
-        };
-        self.heading(align(heading))?;
-        rows.into_iter().try_for_each(|(cells, json)| {
-            self.result(align(cells.each_ref().map(String::as_str)), json)
-        })
+        let (mut cells, results): (Vec<_>, Vec<_>) = (rows.into_iter())
+            .map(|(cells, json)| (cells.map(text_line), json))
+            .unzip();
+        cells.insert(0, heading.map(text_line));
+        let layout = Layout::new(&cells);
+        let mut rows = cells.iter().map(|row| layout.row(row));
+        (rows.next().into_iter().flatten()).try_for_each(|line| self.heading(line))?;
+        rows.zip(results)
+            .try_for_each(|(lines, json)| self.lines(lines, json))
     }
 }
 

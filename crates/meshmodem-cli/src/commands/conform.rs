@@ -15,6 +15,7 @@ use tempfile::NamedTempFile;
 
 use super::trial;
 use crate::app::App;
+use crate::columns::hanging;
 use crate::failure::{Failure, Outcome};
 use crate::{output, progress};
 
@@ -175,14 +176,13 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             .iter()
             .map(|path| path.display().to_string())
             .collect();
-        let row = format!(
-            "{result}  {:<24}  {}",
-            scenario.name(),
-            detail.as_deref().unwrap_or_default()
-        );
-        let lines = [row.trim_end().to_owned()]
-            .into_iter()
-            .chain(captures.iter().map(|path| format!("      {path}")));
+        let label = format!("{result}  {:<24}  ", scenario.name());
+        let lines = hanging(
+            &label,
+            &crate::output::text_line(detail.as_deref().unwrap_or_default()),
+        )
+        .into_iter()
+        .chain(captures.iter().map(|path| format!("      {path}")));
         let json = json!({"scenario": scenario.name(), "result": result, "detail": detail, "captures": captures});
         app.output.lines(lines, json)?;
     }

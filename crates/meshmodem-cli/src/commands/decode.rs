@@ -1,5 +1,5 @@
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Cursor, Read, Write};
 use std::path::PathBuf;
 
 use meshmodem::Opener;
@@ -9,11 +9,12 @@ use meshmodem::wire::framing::Damage;
 use serde_json::json;
 
 use crate::app::App;
+use crate::archive::{self, Gunzip};
 use crate::dump::{self, Form};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, Output};
 
-/// Decode hexadecimal text, raw bytes or a capture into messages
+/// Decode a log, hexadecimal text, raw bytes or a capture
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// The protocol; a capture names its own
@@ -52,8 +53,13 @@ fn decode(args: &Args, output: Output) -> Outcome {
         })?),
         None => Box::new(io::stdin()),
     };
-    let mut input = BufReader::with_capacity(1 << 16, input);
-    let sample = dump::sample(&mut input)?;
+    let (mut sample, mut input) = sampled(input)?;
+    if args.input != Some(Form::Raw) {
+        if archive::is_gzip(&sample) {
+            (sample, input) = sampled(Box::new(Gunzip::new(Cursor::new(sample).chain(input))))?;
+        }
+        archive::refuse_other_formats(&sample)?;
+    }
     if sample.is_empty() {
         output::note("the input is empty");
     }
@@ -72,12 +78,24 @@ fn decode(args: &Args, output: Output) -> Outcome {
     }
     let mut dissector =
         dissector.ok_or_else(|| Failure::usage("name the protocol with --vendor"))?;
-    dump::read(input, &sample, form, |bytes| {
-        dissector.push(bytes, |found| printer.print(found));
+    let remarks = dump::read(input, &sample, form, |from, bytes| {
+        dissector.push_from(from, bytes, |found| printer.print(found));
         printer.flush()
     })?;
     dissector.finish(|found| printer.print(found));
-    printer.flush()
+    printer.flush()?;
+    if remarks > 0 {
+        output::note(format_args!(
+            "lines passed over because they hold no bytes: {remarks}"
+        ));
+    }
+    Ok(())
+}
+
+/// The start of the input, and the rest.
+fn sampled(input: Box<dyn Read>) -> io::Result<(Vec<u8>, impl BufRead)> {
+    let mut input = BufReader::with_capacity(1 << 16, input);
+    Ok((dump::sample(&mut input)?, input))
 }
 
 fn dissector(vendor: &str, modes: &[String]) -> Outcome<Dissector> {
@@ -97,7 +115,14 @@ fn decode_capture(
     printer: &mut Printer<impl Write>,
 ) -> Outcome {
     let (mut vendor, mut offset) = (args.vendor.clone(), 0);
-    for frame in Recording::new(input)? {
+    let mut frames = Recording::new(input)?.peekable();
+    if frames.peek().is_none() {
+        output::note(format_args!(
+            "the capture has no serial frames. If another program wrote it, {}",
+            archive::EXTRACT
+        ));
+    }
+    for frame in frames {
         let frame = frame?;
         let vendor = vendor.get_or_insert_with(|| frame.vendor.clone());
         if !vendor.eq_ignore_ascii_case(&frame.vendor) {

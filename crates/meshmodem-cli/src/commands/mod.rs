@@ -3,6 +3,7 @@
 mod arguments;
 mod trial;
 
+pub use self::ping::refuse_short_count;
 use crate::app::App;
 use crate::failure::Outcome;
 

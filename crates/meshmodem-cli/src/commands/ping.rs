@@ -1,3 +1,5 @@
+use std::ffi::OsString;
+use std::path::Path;
 use std::time::Duration;
 
 use meshmodem::{ErrorKind, MAX_PAYLOAD, Ping};
@@ -5,7 +7,7 @@ use serde_json::json;
 
 use super::arguments::{self, Target};
 use crate::app::{self, App, Patience};
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::json::{self, JsonForm};
 use crate::output::or_dash;
 use crate::progress;
@@ -26,6 +28,26 @@ pub struct Args {
     /// How long to wait for each reply
     #[arg(long, value_name = "SECONDS", default_value = "15", value_parser = arguments::seconds)]
     timeout: Duration,
+}
+
+/// Refuses `ping -c 3`, as the system's ping takes it. This looks at the bare arguments, since the
+/// parser would take the number for a configuration file, or refuse a second `-c`.
+pub fn refuse_short_count(arguments: impl Iterator<Item = OsString>) -> Outcome {
+    let arguments: Vec<OsString> = arguments.skip_while(|word| word != "ping").collect();
+    let mut words = arguments.iter().filter_map(|word| word.to_str());
+    while let Some(word) = words.next() {
+        let value = match word.strip_prefix("-c") {
+            Some("") => words.next(),
+            attached => attached,
+        };
+        if let Some(count) = value.filter(|it| it.parse::<u32>().is_ok() && !Path::new(it).exists())
+        {
+            return Err(Failure::usage(format_args!(
+                "-c names the configuration file: give the count as --count {count}"
+            )));
+        }
+    }
+    Ok(())
 }
 
 pub async fn run(app: &App, args: Args) -> Outcome {

@@ -2,12 +2,18 @@
 //!
 //! No error repeats the text, which may hold a key.
 
+use meshmodem::wire::Direction;
+
+use super::Streams;
 use super::line::{self, Row};
+use super::log_line::{self, LogLine, Origin};
 
 /// A longer line is taken in pieces, and cannot be a row of a dump.
 const LONG_LINE: usize = 16 << 10;
 /// The most bytes that the `*` lines of a dump stand for, beyond one for each character read.
 const MAX_REPEATED: u64 = 16 << 20;
+/// How many remarks may come before the first line that shows the text to be a log.
+const MAX_PREAMBLE: u64 = 20;
 
 #[derive(Debug, Default)]
 pub struct HexText {
@@ -19,6 +25,15 @@ pub struct HexText {
     continued: bool,
     comment: line::Comment,
     dump: Option<Dump>,
+    /// The dump of the direction that does not have the present line.
+    other_dump: Option<Dump>,
+    /// What has written the text, if a line has shown it to be a log.
+    log: Option<Origin>,
+    /// The last line of bytes had colons between them.
+    has_colons: bool,
+    /// How many lines have been passed over as remarks, and the error that the first would be.
+    remarks: u64,
+    first_remark: Option<String>,
     has_data: bool,
     characters: u64,
     repeated: u64,
@@ -35,7 +50,7 @@ struct Dump {
 
 impl HexText {
     /// Takes UTF-8 text, split anywhere, and appends the bytes of each whole line.
-    pub fn push(&mut self, text: &[u8], out: &mut Vec<u8>) -> Result<(), String> {
+    pub fn push(&mut self, text: &[u8], out: &mut Streams) -> Result<(), String> {
         for &byte in text {
             self.characters += 1;
             let follows_return = std::mem::replace(&mut self.after_carriage_return, byte == b'\r');
@@ -46,27 +61,37 @@ impl HexText {
             }
             if self.line.len() >= LONG_LINE {
                 let rest = self.line.split_off(line::cut(&self.line));
+                self.take(out, false)?;
                 self.continued = true;
-                self.take(out)?;
                 self.line = rest;
             }
         }
         Ok(())
     }
 
-    pub fn finish(&mut self, out: &mut Vec<u8>) -> Result<(), String> {
+    pub fn finish(&mut self, out: &mut Streams) -> Result<(), String> {
         self.end_line(out)?;
-        match (self.comment, &self.dump) {
-            (line::Comment::Block, _) => Err("a /* comment is never closed".into()),
-            (_, Some(Dump { repeats: true, .. })) => {
-                Err("the dump ends with *, so its length is unknown".into())
-            }
-            _ => Ok(()),
+        let dumps = [&self.dump, &self.other_dump];
+        if self.comment == line::Comment::Block {
+            Err("a /* comment is never closed".into())
+        } else if dumps.into_iter().flatten().any(|dump| dump.repeats) {
+            Err("the dump ends with *, so its length is unknown".into())
+        } else if self.has_data {
+            Ok(())
+        } else if self.log == Some(Origin::Meshmodem) {
+            Err("this log has no frames: run the command again with -vvv".into())
+        } else {
+            self.first_remark.take().map_or(Ok(()), Err)
         }
     }
 
-    fn end_line(&mut self, out: &mut Vec<u8>) -> Result<(), String> {
-        self.take(out)?;
+    /// How many lines of a log have been passed over because they hold no bytes.
+    pub fn remarks(&self) -> u64 {
+        self.remarks
+    }
+
+    fn end_line(&mut self, out: &mut Streams) -> Result<(), String> {
+        self.take(out, true)?;
         (self.ended, self.continued) = (self.ended + 1, false);
         if self.comment == line::Comment::Line {
             self.comment = line::Comment::None;
@@ -74,20 +99,92 @@ impl HexText {
         Ok(())
     }
 
-    fn take(&mut self, out: &mut Vec<u8>) -> Result<(), String> {
-        let (line, start) = (std::mem::take(&mut self.line), out.len());
-        let outcome = self.read(&String::from_utf8_lossy(&line), out);
-        self.has_data |= out.len() > start;
+    /// Takes the line so far, which is the rest of it if it `has_ended`.
+    fn take(&mut self, out: &mut Streams, has_ended: bool) -> Result<(), String> {
+        let line = std::mem::take(&mut self.line);
+        let text = String::from_utf8_lossy(&line);
+        let outcome = self.take_text(&log_line::without_colours(&text), out, has_ended);
         self.line = line;
         self.line.clear();
-        outcome.map_err(|why| {
-            out.truncate(start);
-            format!("line {}: {why}", self.ended + 1)
-        })
+        outcome
     }
 
-    fn read(&mut self, text: &str, out: &mut Vec<u8>) -> Result<(), String> {
-        if !self.continued && self.comment == line::Comment::None {
+    fn take_text(&mut self, whole: &str, out: &mut Streams, has_ended: bool) -> Result<(), String> {
+        let is_start = !self.continued && self.comment == line::Comment::None;
+        let line = match is_start && !self.ends_colon_separated_bytes(whole) {
+            true => log_line::strip(whole),
+            false => LogLine {
+                origin: Origin::Plain,
+                from: None,
+                text: whole,
+            },
+        };
+        if line.origin != Origin::Plain && self.log != Some(Origin::Meshmodem) {
+            self.log = Some(line.origin);
+        }
+        // Between our own log's frames are its messages and the command's results.
+        let is_own_frame = line.origin == Origin::Meshmodem && line.from.is_some();
+        if is_start && self.log == Some(Origin::Meshmodem) && !is_own_frame {
+            self.remarks += u64::from(line.origin != Origin::Meshmodem && !line.text.is_empty());
+            self.comment = line::Comment::Line;
+            return Ok(());
+        }
+        let before = out.direction();
+        self.turn(line.from.unwrap_or(before), out);
+        let (start, is_whole) = (out.bytes.len(), is_start && has_ended);
+        let added = whole.strip_suffix(line.text).unwrap_or_default();
+        let Err(why) = self.read(line.text, added, is_whole, &mut out.bytes) else {
+            if out.bytes.len() == start {
+                return Ok(());
+            }
+            self.has_data = true;
+            self.has_colons =
+                line.origin == Origin::Plain && line.text.contains(':') && self.dump.is_none();
+            return self
+                .first_remark
+                .take_if(|_| self.log.is_none())
+                .map_or(Ok(()), Err);
+        };
+        out.bytes.truncate(start);
+        self.turn(before, out);
+        self.pass_over(is_whole && line::is_prose(line.text), why)
+    }
+
+    /// Whether a line such as `00:15:01` is the end of bytes like those above it, and no time.
+    fn ends_colon_separated_bytes(&self, line: &str) -> bool {
+        self.has_colons && self.log.is_none() && line.trim().len() == "00:00:00".len()
+    }
+
+    fn turn(&mut self, from: Direction, out: &mut Streams) {
+        if out.direction() != from {
+            std::mem::swap(&mut self.dump, &mut self.other_dump);
+            out.turn(from);
+        }
+    }
+
+    /// Goes on after a line that is not hexadecimal, if it is a remark in what is or may be a log.
+    fn pass_over(&mut self, is_prose: bool, why: String) -> Result<(), String> {
+        let error = format!("line {}: {why}", self.ended + 1);
+        if !is_prose && self.log.is_some() {
+            return Err(error);
+        }
+        let first = self.first_remark.get_or_insert(error);
+        self.remarks += 1;
+        match self.log.is_some() || is_prose && !self.has_data && self.remarks <= MAX_PREAMBLE {
+            true => Ok(()),
+            false => Err(first.clone()),
+        }
+    }
+
+    /// Reads `text`, before which the line had `added`. Only a whole line can be a row of a dump.
+    fn read(
+        &mut self,
+        mut text: &str,
+        added: &str,
+        is_whole: bool,
+        out: &mut Vec<u8>,
+    ) -> Result<(), String> {
+        if is_whole {
             let trimmed = text.trim_matches(line::is_blank);
             if let Some(dump) = self.dump.as_mut().filter(|_| trimmed == "*") {
                 dump.repeats = true;
@@ -97,9 +194,12 @@ impl HexText {
             if let Some(row) = line::row(trimmed, expected, !self.has_data)? {
                 return self.add_row(row, out);
             }
+            if self.log.is_some() {
+                text = line::text_column(text).map_or(text, |(hex, _)| hex);
+            }
         }
         let start = out.len();
-        line::plain(text, &mut self.comment, out)?;
+        line::plain(text, added.chars().count(), &mut self.comment, out)?;
         match self.dump.take_if(|_| out.len() > start) {
             Some(Dump { repeats: true, .. }) => {
                 Err("the * before this line needs an offset here".into())

@@ -1,5 +1,8 @@
 //! The two kinds of line: plain hexadecimal, and a row of a dump with its offset.
 
+/// The column of text in a dump starts before this many characters.
+const LONGEST_ROW: usize = 256;
+
 /// The comment that the text is in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Comment {
@@ -39,8 +42,13 @@ pub fn cut(line: &[u8]) -> usize {
     }
 }
 
-/// Appends the bytes of a line without an offset.
-pub fn plain(text: &str, comment: &mut Comment, out: &mut Vec<u8>) -> Result<(), String> {
+/// Appends the bytes of a line without an offset. `indent` characters came before `text`.
+pub fn plain(
+    text: &str,
+    indent: usize,
+    comment: &mut Comment,
+    out: &mut Vec<u8>,
+) -> Result<(), String> {
     let (mut rest, mut semicolons_separate) = (text, false);
     while !rest.is_empty() && *comment != Comment::Line {
         if *comment == Comment::Block {
@@ -68,6 +76,7 @@ pub fn plain(text: &str, comment: &mut Comment, out: &mut Vec<u8>) -> Result<(),
             let column = || {
                 text.strip_suffix(rest)
                     .map_or(0, |before| before.chars().count())
+                    + indent
                     + 1
             };
             rest = word(rest, out).map_err(|why| format!("at column {}, {why}", column()))?;
@@ -154,8 +163,7 @@ pub fn row(line: &str, expected: Option<u64>, is_first: bool) -> Result<Option<R
     };
     let columns = match is_xxd {
         true => Some(body.split_once("  ").unwrap_or((body, ""))),
-        false => (body.split_once("   "))
-            .filter(|(hex, text)| bytes_of(hex).is_ok_and(|bytes| shows(text, &bytes)))
+        false => text_column(body)
             .or_else(|| body.strip_suffix('|')?.split_once('|'))
             .filter(|(hex, _)| !hex.contains(['#', '/', ';'])),
     };
@@ -174,9 +182,35 @@ pub fn row(line: &str, expected: Option<u64>, is_first: bool) -> Result<Option<R
     }
 }
 
+/// Splits a line into its bytes and the column that shows them as text, if it has one that agrees.
+pub fn text_column(line: &str) -> Option<(&str, &str)> {
+    let gaps = line
+        .match_indices("  ")
+        .take_while(|gap| gap.0 < LONGEST_ROW);
+    gaps.filter_map(|(at, _)| line.split_at_checked(at))
+        .filter(|(hex, _)| !hex.ends_with(' '))
+        .find(|(hex, text)| bytes_of(hex).is_ok_and(|bytes| shows(text, &bytes)))
+}
+
+/// Whether a line that is not hexadecimal is a remark, and not bytes with a mistake in them.
+pub fn is_prose(line: &str) -> bool {
+    let is_hex = |word: &str| word.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let is_byte = |word: &str| word.len() == 2 && is_hex(word);
+    let words: Vec<&str> = (line.split(|each: char| is_blank(each) || each == ','))
+        .filter(|word| !word.is_empty())
+        .map(|word| word.trim_start_matches("0x"))
+        .collect();
+    let has_bytes = words.first().is_some_and(|word| is_byte(word))
+        || words
+            .windows(3)
+            .any(|run| run.iter().all(|word| is_byte(word)))
+        || (line.split(|each: char| !each.is_ascii_hexdigit())).any(|run| run.len() >= 12);
+    !has_bytes && line.contains(|each: char| each.is_alphabetic() && !each.is_ascii_hexdigit())
+}
+
 fn bytes_of(hex: &str) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
-    plain(hex, &mut Comment::None, &mut bytes).map(|()| bytes)
+    plain(hex, 0, &mut Comment::None, &mut bytes).map(|()| bytes)
 }
 
 /// Whether `text` is the column that a dump prints beside these bytes.

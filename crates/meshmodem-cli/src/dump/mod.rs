@@ -2,8 +2,11 @@
 
 mod hex_text;
 mod line;
+mod log_line;
 
 use std::io::{self, BufRead, Read};
+
+use meshmodem::wire::Direction;
 
 use self::hex_text::HexText;
 
@@ -33,10 +36,16 @@ pub fn sample(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
     Ok(sample)
 }
 
-/// Every frame of every protocol has control characters in it, and text has none.
+/// Every frame of every protocol has control characters in it. Text has none, except those of a
+/// terminal's escape sequences.
 pub fn form_of(sample: &[u8]) -> Form {
-    let is_text =
-        |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace() || *byte == 0x1a;
+    let has_escapes = sample
+        .windows(2)
+        .any(|pair| matches!(pair, b"\x1b[" | b"\x1b]"));
+    let is_text = |byte: &u8| match byte {
+        0x07 | 0x1b => has_escapes,
+        _ => !byte.is_ascii_control() || byte.is_ascii_whitespace() || *byte == 0x1a,
+    };
     match sample {
         [0x0a, 0x0d, 0x0d, 0x0a, ..] if !sample.iter().all(is_text) => Form::Capture,
         _ if utf16_order(sample).is_some() || sample.iter().all(is_text) => Form::Hex,
@@ -52,21 +61,63 @@ fn utf16_order(sample: &[u8]) -> Option<Utf16Order> {
         let mut units = sample.as_chunks().0.iter().copied().map(order).peekable();
         let is_marked = units.next_if_eq(&0xfeff).is_some();
         let is_text = |unit: u16| {
-            matches!(unit, 0x09 | 0x0a | 0x0d | 0x20..0x7f) || is_marked && unit >= 0xa0
+            matches!(unit, 0x09 | 0x0a | 0x0d | 0x1b | 0x20..0x7f) || is_marked && unit >= 0xa0
         };
         (is_marked || units.peek().is_some()) && units.take(64).all(is_text)
     })
 }
 
-/// Hands `sink` the bytes as they come. `sample` is the start of `input`, which still holds it.
+/// Bytes that have been read, and where their direction changes. Unmarked ones count as the host's.
+#[derive(Debug)]
+struct Streams {
+    bytes: Vec<u8>,
+    /// The direction of the first bytes.
+    first: Direction,
+    /// Where in `bytes` each later direction starts.
+    turns: Vec<(usize, Direction)>,
+}
+
+impl Streams {
+    fn direction(&self) -> Direction {
+        self.turns.last().map_or(self.first, |turn| turn.1)
+    }
+
+    fn turn(&mut self, from: Direction) {
+        self.turns.push((self.bytes.len(), from));
+    }
+
+    fn drain<E>(
+        &mut self,
+        sink: &mut impl FnMut(Direction, &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.turn(self.direction());
+        let mut start = 0;
+        for (end, next) in self.turns.drain(..) {
+            if let Some(bytes @ [_, ..]) = self.bytes.get(start..end) {
+                sink(self.first, bytes)?;
+            }
+            (start, self.first) = (end, next);
+        }
+        self.bytes.clear();
+        Ok(())
+    }
+}
+
+/// Hands `sink` the bytes of each direction as they come, and returns how many lines of a log held
+/// none. `sample` is the start of `input`, which still holds it.
 pub fn read<E: From<io::Error>>(
     mut input: impl BufRead,
     sample: &[u8],
     form: Form,
-    mut sink: impl FnMut(&[u8]) -> Result<(), E>,
-) -> Result<(), E> {
+    mut sink: impl FnMut(Direction, &[u8]) -> Result<(), E>,
+) -> Result<u64, E> {
     let (mut text, utf16) = (HexText::default(), utf16_order(sample));
-    let (mut units, mut bytes) = (Vec::new(), Vec::new());
+    let mut units = Vec::new();
+    let mut streams = Streams {
+        bytes: Vec::new(),
+        first: Direction::Host,
+        turns: Vec::new(),
+    };
     loop {
         let chunk = input.fill_buf()?;
         let (length, mut outcome) = (chunk.len(), Ok(()));
@@ -74,8 +125,8 @@ pub fn read<E: From<io::Error>>(
             (Form::Hex, _) if length == 0 && !units.is_empty() => {
                 outcome = Err("the UTF-16 text ends inside a character".into())
             }
-            (Form::Hex, _) if length == 0 => outcome = text.finish(&mut bytes),
-            (Form::Hex, None) => outcome = text.push(chunk, &mut bytes),
+            (Form::Hex, _) if length == 0 => outcome = text.finish(&mut streams),
+            (Form::Hex, None) => outcome = text.push(chunk, &mut streams),
             (Form::Hex, Some(order)) => {
                 units.extend_from_slice(chunk);
                 let mut whole = units.as_chunks().0;
@@ -90,19 +141,20 @@ pub fn read<E: From<io::Error>>(
                     .map(|each| each.unwrap_or(char::REPLACEMENT_CHARACTER))
                     .collect();
                 units.drain(..size_of_val(whole));
-                outcome = text.push(decoded.as_bytes(), &mut bytes);
+                outcome = text.push(decoded.as_bytes(), &mut streams);
             }
-            _ => bytes.extend_from_slice(chunk),
+            _ => streams.bytes.extend_from_slice(chunk),
         }
-        sink(&bytes)?;
+        streams.drain(&mut sink)?;
         outcome.map_err(|why: String| io::Error::new(io::ErrorKind::InvalidData, why))?;
         if length == 0 {
-            return Ok(());
+            return Ok(text.remarks());
         }
-        bytes.clear();
         input.consume(length);
     }
 }
 
+#[cfg(test)]
+mod log_tests;
 #[cfg(test)]
 mod tests;

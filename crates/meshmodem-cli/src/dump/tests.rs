@@ -9,7 +9,7 @@ fn bytes_of(input: &[u8]) -> io::Result<Vec<u8>> {
     let read_in = |size| {
         let mut input = BufReader::with_capacity(size, input);
         let (sample, mut bytes) = (sample(&mut input)?, Vec::new());
-        read(sample.chain(input), &sample, form_of(&sample), |more| {
+        read(sample.chain(input), &sample, form_of(&sample), |_, more| {
             io::Write::write_all(&mut bytes, more)
         })?;
         io::Result::Ok(bytes)
@@ -69,7 +69,7 @@ fn a_utf16_character_that_comes_in_two_pieces_takes_one_column() {
     let units = "\u{feff}\n/* \u{1f50c} */ zz".encode_utf16();
     let text: Vec<u8> = units.flat_map(u16::to_le_bytes).collect();
     let input = BufReader::with_capacity(2, &text[..]);
-    let error = read(input, &text, Form::Hex, |_| io::Result::Ok(())).unwrap_err();
+    let error = read(input, &text, Form::Hex, |_, _| io::Result::Ok(())).unwrap_err();
     assert!(error.to_string().contains("at column 9,"), "{error}");
 }
 
@@ -95,7 +95,7 @@ fn what_can_be_read_in_two_ways_is_refused_with_its_place() {
     let cases = [
         ("7e 0 25", "line 1: at column 4, an odd number"),
         (
-            "7e\nTX: 00",
+            "7e\nnext: 00",
             "line 2: at column 1, the text is not hexadecimal",
         ),
         ("7e 00 ; bad cafe", "could be bytes or a comment"),

@@ -2,12 +2,16 @@
 #![cfg(test)]
 #![cfg(unix)]
 
+mod bridges;
 mod decode;
 mod firmware;
 mod lab;
+mod logs;
 mod meter;
 mod mistakes;
 mod network;
+mod paths;
 mod restarts;
 mod service;
+mod terminal;
 mod tools;
