@@ -3,7 +3,6 @@
 import json
 import shlex
 import signal
-import socket
 import subprocess
 import sys
 import textwrap
@@ -11,25 +10,13 @@ import time
 from pathlib import Path
 
 import mqtt
-from lab import Failed, Lab, eventually, expect
+from host_checks import ser2net
+from lab import CHECKS, NOBODY, Failed, Lab, after_mounting, check, eventually, expect
 
 VENDORS = ["cpx3", "plcsuite", "j11", "usi"]
 COORDINATOR = "meshmodem -c coordinator.toml"
 DEVICE = "meshmodem -c device.toml"
-NOBODY = "setpriv --reuid 65534 --regid 65534 --clear-groups"
 PORT = 61616
-
-CHECKS = []
-
-
-def check(name, *cases):
-    """Registers a function, once for each case. A case fills the name's blanks and is its arguments."""
-
-    def register(function):
-        for case in cases or [""]:
-            CHECKS.append((name.format(*case.split()), function, case.split()))
-
-    return register
 
 
 def listen(lab, command):
@@ -163,11 +150,6 @@ def _(lab):
     device.ping(address)
 
 
-def after_mounting(arguments):
-    """The words that run a command with a mount that only it sees."""
-    return f"""unshare --mount sh -c 'mount {arguments} && exec "$@"' sh"""
-
-
 @check("tun: with /proc/sys read-only, the kernel's own address and chatter stay off the line")
 def _(lab):
     lab.sim("cpx3=a cpx3=b")
@@ -236,22 +218,10 @@ def _(lab, vendor):
 
 @check("ser2net carries a modem, which recovers when it restarts: {}", *VENDORS)
 def _(lab, vendor):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    (lab.folder / "ser2net.yaml").write_text(
-        "connection: &modem\n"
-        f"  accepter: tcp(nodelay),127.0.0.1,{port}\n"
-        f"  connector: serialdev(nouucplock),{lab.folder}/a,115200n81,local\n"
-    )
-
-    def start_bridge():
-        bridge = lab.start("ser2net -d -c ser2net.yaml")
-        eventually(lambda: lab.run(f"ss -Hltn sport {port}"), "ser2net never listened")
-        return bridge
-
+    address, start_bridge = ser2net(lab, "tcp(nodelay)", "a")
     lab.sim(f"{vendor}=a {vendor}=b")
     bridge = start_bridge()
-    listener, _ = listen(lab, f"{COORDINATOR} -m {vendor}+tcp://127.0.0.1:{port}")
+    listener, _ = listen(lab, f"{COORDINATOR} -m {vendor}+tcp://{address}")
     send(lab, f"{DEVICE} -m {vendor}:b", "before")
     bridge.stop()
     listener.wait_for("link down")

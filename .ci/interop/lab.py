@@ -1,4 +1,4 @@
-"""A temporary folder, and the processes and network namespaces of one check. Every wait has a limit."""
+"""The list of checks, and the temporary folder, processes and network namespaces of one. Every wait has a limit."""
 
 import contextlib
 import os
@@ -12,6 +12,24 @@ from pathlib import Path
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 # Seconds. Only a failing check waits this long.
 PATIENCE = 90
+NOBODY = "setpriv --reuid 65534 --regid 65534 --clear-groups"
+
+CHECKS = []
+
+
+def check(name, *cases):
+    """Registers a function, once for each case. A case fills the name's blanks and is its arguments."""
+
+    def register(function):
+        for case in cases or [""]:
+            CHECKS.append((name.format(*case.split()), function, case.split()))
+
+    return register
+
+
+def after_mounting(arguments):
+    """The words that run a command with a mount that only it sees."""
+    return f"""unshare --mount sh -c 'mount {arguments} && exec "$@"' sh"""
 
 
 class Failed(Exception):
