@@ -121,7 +121,7 @@ fn explain(path: &str, error: &serialport::Error) -> String {
         // The library reports a locked port as a missing device.
         NoDevice if cfg!(unix) => {
             "it is busy, in use by another process; stop that one (`fuser` names it). \
-            If there is none, restart the program that makes this pseudo-terminal"
+            If it names none and this is a pseudo-terminal, restart the program that makes it"
                 .into()
         }
         NoDevice => "it is missing, or in use by another process".into(),

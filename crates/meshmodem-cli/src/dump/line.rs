@@ -13,7 +13,7 @@ pub enum Comment {
 }
 
 pub fn is_blank(character: char) -> bool {
-    character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}' | '\u{1a}')
+    character.is_whitespace() || matches!(character, '\0' | '\u{feff}' | '\u{200b}' | '\u{1a}')
 }
 
 fn is_separator(character: char) -> bool {
@@ -205,7 +205,8 @@ pub fn is_prose(line: &str) -> bool {
             .windows(3)
             .any(|run| run.iter().all(|word| is_byte(word)))
         || (line.split(|each: char| !each.is_ascii_hexdigit())).any(|run| run.len() >= 12);
-    !has_bytes && line.contains(|each: char| each.is_alphabetic() && !each.is_ascii_hexdigit())
+    let has_words = line.contains(|each: char| each.is_alphabetic() && !each.is_ascii_hexdigit());
+    !has_bytes && (has_words || !line.contains(char::is_alphanumeric))
 }
 
 fn bytes_of(hex: &str) -> Result<Vec<u8>, String> {

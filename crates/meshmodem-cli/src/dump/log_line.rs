@@ -111,6 +111,11 @@ static SENT_MARK: Pattern = pattern!(r#"^( [\[(<"]? ({SENT}) | [tw]: )"#);
 static ARROW_MARK: Pattern = pattern!(r"^({ARROW}) ({COUNT} :?)? \s*");
 /// A word of the prose that may come between a time and a mark.
 static WORD: Pattern = pattern!(r"^( [\w./:\[\]()-]* [g-wyz] [\w./:\[\]()-]* | - ) \s+");
+/// What is part of a sentence after such words, and no mark, as in `retry in 10`.
+static PROSE_MARK: Pattern =
+    pattern!(r"^( (?-i:in|out) (\s|$) | (read|sent|received|wrote) (:\s*\d+\s*$ | \s\d+\s[g-z]) )");
+/// What is a setting's value after a label, and no bytes, as in `baud: 9600`.
+static NUMBER: Pattern = pattern!(r"^(\d | \d{{3,}}) \s* $");
 
 /// The rest of the line that `socat -x` puts before each block, and socat's own notices.
 static SOCAT: Pattern =
@@ -138,7 +143,7 @@ pub fn strip(line: &str) -> LogLine<'_> {
     let is_digits = line
         .bytes()
         .all(|byte| byte.is_ascii_hexdigit() || byte == b' ');
-    if is_digits && !found.text.starts_with('1') || found.text.starts_with('#') {
+    if is_digits && !found.text.starts_with('1') || found.text.starts_with(['#', '/']) {
         return LogLine {
             text: line,
             ..found
@@ -198,11 +203,13 @@ fn next_addition(line: LogLine<'_>) -> Option<(Option<Direction>, &str)> {
     }
     // Words before a mark are labels. Without a mark, only what has the form of one is.
     let mut words = std::iter::successors(WORD.after(text), |rest| WORD.after(rest)).take(8);
-    match line.from {
-        Some(_) => None,
-        None => (words.find_map(mark))
-            .or_else(|| Some((None, LABEL.after(text).filter(|_| is_logged)?))),
-    }
+    let marked = || words.find_map(|rest| mark(rest).filter(|_| PROSE_MARK.split(rest).is_none()));
+    let labelled = || {
+        LABEL
+            .after(text)
+            .filter(|rest| is_logged && NUMBER.split(rest).is_none())
+    };
+    (line.from.is_none().then(marked)?).or_else(|| Some((None, labelled()?)))
 }
 
 fn bare_time(text: &str) -> Option<&str> {

@@ -115,6 +115,9 @@ fn remarks_are_passed_over_and_counted_but_mistakes_are_not() {
     let log = "$ tio -t /dev/ttyUSB0\n[09:41:07] Connected\n[09:41:08] RX: 7e\n\
         [09:41:08] sent a request\n00\nDisconnected";
     assert_reads(log, "", "7e00", 4);
+    let log = "```\n09:41:07 baud: 9600\n09:41:07 RX: 7e\0\n09:41:08 retry in 10\n\
+        09:41:08 bytes read: 12\n09:41:09 timed out\n//note in 12\n00\n```";
+    assert_reads(log, "", "7e00", 6);
     for (log, cause) in [
         ("09:41:07 7e 0o", "line 1: at column 13"),
         ("TX: 7e\nTX: zz 00 01 02", "line 2: at column 5"),

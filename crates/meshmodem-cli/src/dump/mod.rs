@@ -36,13 +36,16 @@ pub fn sample(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
     Ok(sample)
 }
 
-/// Every frame of every protocol has control characters in it. Text has none, except those of a
-/// terminal's escape sequences.
+/// Every frame of every protocol has control characters near its start. Text has none, except for
+/// a terminal's escape sequences and the odd NUL that a serial log picks up.
 pub fn form_of(sample: &[u8]) -> Form {
     let has_escapes = sample
         .windows(2)
         .any(|pair| matches!(pair, b"\x1b[" | b"\x1b]"));
+    let nuls = sample.iter().filter(|&&byte| byte == 0).count();
+    let has_stray_nuls = nuls * 32 <= sample.len() && !sample.iter().take(8).any(|&byte| byte == 0);
     let is_text = |byte: &u8| match byte {
+        0x00 => has_stray_nuls,
         0x07 | 0x1b => has_escapes,
         _ => !byte.is_ascii_control() || byte.is_ascii_whitespace() || *byte == 0x1a,
     };
