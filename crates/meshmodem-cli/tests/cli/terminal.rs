@@ -53,6 +53,17 @@ fn tables_fit_and_keep_their_words() {
 }
 
 #[test]
+fn a_meters_tables_fit() {
+    let lab = Lab::with_environment(&[
+        ("MESHMODEM_ROUTE_B_ID", "00112233445566778899AABBCCDDEEFF"),
+        ("MESHMODEM_ROUTE_B_PASSWORD", "0123456789AB"),
+    ]);
+    for option in ["--once", "--history 1"] {
+        assert_fits(&lab.run(&format!("-m j11+sim: meter {option}")).succeeds());
+    }
+}
+
+#[test]
 fn ping_says_how_to_give_a_count() {
     let lab = Lab::new();
     lab.configure("usi", "usi");

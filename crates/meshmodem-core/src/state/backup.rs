@@ -121,7 +121,7 @@ impl Backup {
         let mut replaced = None;
         if let Some(bytes) = old_bytes {
             let copy = replaced.insert(path.with_extension("before-restore.json"));
-            FileStore::keep_copy(copy, &bytes).map_err(failed)?;
+            FileStore::keep_copy(copy, path, &bytes).map_err(failed)?;
         }
         let bytes = self.state.encode().map_err(|error| failed(error.into()))?;
         store.save(&bytes).await.map_err(failed)?;

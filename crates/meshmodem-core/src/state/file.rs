@@ -42,9 +42,12 @@ impl FileStore {
         Ok(Self(Arc::new(locked)))
     }
 
-    /// Writes `bytes` to another file, which is as private as the state.
-    pub(super) fn keep_copy(path: &Path, bytes: &[u8]) -> io::Result<()> {
-        let mut file = private().create(true).truncate(true).open(path)?;
+    /// Writes `bytes` to another file, which is as private as `state` and has its owner.
+    pub(super) fn keep_copy(path: &Path, state: &Path, bytes: &[u8]) -> io::Result<()> {
+        if path.symlink_metadata().is_ok() {
+            fs::remove_file(path)?;
+        }
+        let mut file = create(path, state)?;
         file.write_all(bytes).and_then(|()| file.sync_all())
     }
 

@@ -8,7 +8,7 @@ use crate::failure::Outcome;
 use crate::output::{self, or_dash};
 
 pub fn print_heading(app: &App) -> Outcome {
-    app.output.heading(line([
+    let heading = lines([
         "TIME",
         "POWER W",
         "R A",
@@ -16,14 +16,17 @@ pub fn print_heading(app: &App) -> Outcome {
         "IMPORT kWh",
         "EXPORT kWh",
         "HALF-HOUR IMPORT",
-        "EXPORT",
-    ]))
+        "HALF-HOUR EXPORT",
+    ]);
+    heading.iter().try_for_each(|line| app.output.heading(line))
 }
 
-fn line([time, power, r, t, import, export, half_in, half_out]: [&str; 8]) -> String {
-    format!(
-        "{time:<20}  {power:>7}  {r:>6}  {t:>6}  {import:>11}  {export:>11}  {half_in:>18}  {half_out:>18}"
-    )
+/// A row takes two lines, to fit 80 columns.
+fn lines([time, power, r, t, import, export, half_in, half_out]: [&str; 8]) -> [String; 2] {
+    [
+        format!("{time:<20}  {power:>7}  {r:>6}  {t:>6}  {import:>11}  {export:>11}"),
+        format!("{half_in:>45}  {half_out:>24}"),
+    ]
 }
 
 pub fn number(decimal: Option<Decimal>) -> Option<f64> {
@@ -65,8 +68,8 @@ pub fn print(app: &App, reading: &Reading) -> Outcome {
         reading.export_kwh,
     ]
     .map(or_dash);
-    app.output.result(
-        line([
+    app.output.lines(
+        lines([
             &time,
             &or_dash(reading.power_w),
             &r,
