@@ -103,7 +103,12 @@ impl HexText {
     fn take(&mut self, out: &mut Streams, has_ended: bool) -> Result<(), String> {
         let line = std::mem::take(&mut self.line);
         let text = String::from_utf8_lossy(&line);
-        let outcome = self.take_text(&log_line::without_colours(&text), out, has_ended);
+        let mut plain = log_line::without_colours(&text);
+        // A dump's column of text may spell a colour code, and must still agree with its bytes.
+        if plain.len() < text.len() && line::has_text_column(log_line::strip(&text).text) {
+            plain = text.clone();
+        }
+        let outcome = self.take_text(&plain, out, has_ended);
         self.line = line;
         self.line.clear();
         outcome

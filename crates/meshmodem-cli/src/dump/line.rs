@@ -192,6 +192,12 @@ pub fn text_column(line: &str) -> Option<(&str, &str)> {
         .find(|(hex, text)| bytes_of(hex).is_ok_and(|bytes| shows(text, &bytes)))
 }
 
+/// Whether the line is a row of a dump, with or without an offset, whose text agrees with its bytes.
+pub fn has_text_column(line: &str) -> bool {
+    matches!(row(line.trim_matches(is_blank), None, false), Ok(Some(_)))
+        || text_column(line).is_some()
+}
+
 /// Whether a line that is not hexadecimal is a remark, and not bytes with a mistake in them.
 pub fn is_prose(line: &str) -> bool {
     let is_hex = |word: &str| word.bytes().all(|byte| byte.is_ascii_hexdigit());

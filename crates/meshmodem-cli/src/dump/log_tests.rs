@@ -108,6 +108,13 @@ fn dumps_with_headers_and_text_columns_are_read() {
     let rows = "000000.002 TX   0000  7E 41  00    ~A.\n000000.015 RX   0000  41 42  AB\n\
         000000.017 TX   0003  42   B";
     assert_reads(rows, "7e410042", "4142", 0);
+    for row in [
+        "00000000: 1b5b 306d  .[0m",
+        "00000000  1b 5b 30 6d  |.[0m|",
+        "> 1b 5b 30 6d  .[0m",
+    ] {
+        assert_reads(row, "1b5b306d", "", 0);
+    }
 }
 
 #[test]

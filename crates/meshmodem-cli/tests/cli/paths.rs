@@ -14,7 +14,10 @@ fn a_tilde_is_the_home_folder_in_every_path() {
     lab.write("etc/b.toml", "modem = 'cpx3:a'\nfirmware = '~/g3.bin'");
     lab.run("-c etc/b.toml info")
         .fails(1, lab.path("g3.bin").to_str().unwrap());
-    lab.write("etc/c.toml", "modem = 'cpx3:a'\nrole = 'coordinator'\npeers_file = '~/peers.csv'");
+    lab.write(
+        "etc/c.toml",
+        "modem = 'cpx3:a'\nrole = 'coordinator'\npeers_file = '~/peers.csv'",
+    );
     lab.run("-c etc/c.toml info")
         .fails(1, lab.path("peers.csv").to_str().unwrap());
     lab.run("-m cpx3:a?state=~pi/a.json info")
