@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import mqtt
+import service_checks  # noqa: F401 (it registers its checks)
 from host_checks import ser2net
 from lab import CHECKS, NOBODY, Failed, Lab, after_mounting, check, eventually, expect
 

@@ -77,17 +77,16 @@ fn sighup_ends_a_command_cleanly_unless_it_was_ignored_at_the_start() {
 
 #[test]
 fn a_vendors_notifications_show_in_text_only_with_v() {
-    let lines_until_hello = |options: &str| {
-        let lab = Lab::new();
-        lab.configure("cpx3", "cpx3");
-        let _sim = lab.sim("cpx3=a cpx3=b");
-        let (listener, _) = lab.start(&format!("-c coordinator.toml listen 61616 --echo{options}"));
-        lab.assert_echo();
-        std::iter::repeat_with(|| listener.wait_for(""))
-            .take_while(|line| !line.contains("hello"))
-            .count()
+    let lab = Lab::new();
+    let _network = lab.network("cpx3", "cpx3");
+    // A CPX3 reports its keys while it joins.
+    let first_event = |options: &str| {
+        lab.start(&format!("-c device.toml events{options}"))
+            .0
+            .wait_for("")
     };
-    // These two are the events that the coordinator and its device have joined.
-    assert_eq!(lines_until_hello(""), 2);
-    assert!(lines_until_hello(" -v") > 2 && lines_until_hello(" --json") > 2);
+    assert!(first_event("").contains("joined PAN"));
+    assert!(
+        first_event(" -v").contains(".indication") && first_event(" --json").contains("vendor")
+    );
 }
