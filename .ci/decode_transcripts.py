@@ -32,7 +32,7 @@ def faults(binary: str, vendor: str, path: Path) -> tuple[int, list[str]]:
         return len(frames), [f"{len(frames)} frames gave {len(messages)} messages"]
     return len(frames), [
         f"{frame[2]}: {message}"
-        for frame, message in zip(frames, messages)
+        for frame, message in zip(frames, messages, strict=True)
         if message.get("name", "unknown") == "unknown"
         or message["from"] != frame[1]
         or "trailing" in message["fields"]

@@ -65,8 +65,14 @@ fn decode(bytes: &[u8]) -> Result<String> {
         })
     };
     let japanese = SHIFT_JIS.decode_without_bom_handling_and_without_replacement(bytes);
-    let text = (japanese.filter(|text| is_japanese(text)))
-        .unwrap_or_else(|| WINDOWS_1252.decode_without_bom_handling(bytes).0);
+    let text = japanese
+        .filter(|text| is_japanese(text))
+        .unwrap_or_else(|| {
+            tracing::warn!(
+                "peers_file is read as Windows-1252: if a name looks wrong, save the file as UTF-8"
+            );
+            WINDOWS_1252.decode_without_bom_handling(bytes).0
+        });
     Ok(text.into_owned())
 }
 
