@@ -3,6 +3,7 @@
     feature = "cpx3",
     feature = "j11",
     feature = "plcsuite",
+    feature = "skstack",
     feature = "usi"
 ))]
 
@@ -58,7 +59,7 @@ fn reference() -> String {
     let mut page = INTRODUCTION.to_owned();
     for (medium, vendors) in [
         ("G3-PLC", &["cpx3", "plcsuite", "usi"][..]),
-        ("Wi-SUN", &["j11"]),
+        ("Wi-SUN", &["j11", "skstack"]),
     ] {
         let (heading, rule) = (vendors.join(" | "), "---|".repeat(vendors.len() + 3));
         writeln!(

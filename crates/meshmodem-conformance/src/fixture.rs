@@ -159,7 +159,13 @@ impl<'a> Fixture<'a> {
     pub(crate) async fn idle_with_second_device(&self) -> StepResult<(Pair, Endpoint)> {
         self.needs_modems(4)?;
         let second = self.open(Seat::SecondDevice, unchanged).await?;
-        Ok((self.idle_with(listing(&second), unchanged).await?, second))
+        let pair = self.idle_with(listing(&second), unchanged).await?;
+        match pair.coordinator.modem.info().max_peers {
+            Some(..2) => Err(EarlyExit::Skipped(
+                "the coordinator holds only one device".into(),
+            )),
+            _ => Ok((pair, second)),
+        }
     }
 }
 

@@ -22,7 +22,7 @@ pub enum Outcome {
     Passed,
     /// They did not. The text says what was expected and what was seen.
     Failed(String),
-    /// The modems rightly refuse what they do not claim, are too few, or list no attribute that
+    /// The modems rightly refuse what they do not claim, are too few, hold too few devices, or list no attribute that
     /// is safe to write, or the rig cannot cause the fault that is needed. The text says which.
     Skipped(String),
 }

@@ -9,9 +9,32 @@ use serde::{Deserialize, Serialize};
 use crate::{Eui64, Lqi, PanId, ShortAddress};
 
 /// A radio channel.
+///
+/// Wi-SUN modules number Japan's band in two ways from 922.5 MHz: as 4 to 17 in steps of 0.4 MHz, or as
+/// 33 to 60 in steps of 0.2 MHz. A modem takes either number for a frequency that it has, and reports its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Channel(pub u8);
+
+impl Channel {
+    /// The same frequency as a number from 4 to 17, if it has one.
+    pub const fn numbered_from_4(self) -> Option<Self> {
+        match self.0 {
+            4..=17 => Some(self),
+            number @ 33..=60 if number % 2 == 1 => Some(Self((number - 25) / 2)),
+            _ => None,
+        }
+    }
+
+    /// The same frequency as a number from 33 to 60, if it has one.
+    pub const fn numbered_from_33(self) -> Option<Self> {
+        match self.0 {
+            number @ 4..=17 => Some(Self(2 * number + 25)),
+            33..=60 => Some(self),
+            _ => None,
+        }
+    }
+}
 
 impl fmt::Display for Channel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use meshmodem_core::{Error, ErrorKind, Result};
 use meshmodem_wire::framing::Damage;
-use meshmodem_wire::{Decoded, Decoder, Direction, Inspect, Packet, Protocol, Value};
+use meshmodem_wire::{Declared, Decoded, Decoder, Direction, Inspect, Packet, Protocol, Value};
 
 /// A message of any protocol.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -97,6 +97,8 @@ pub struct Syntax {
     /// The greeting's name, and its fields without the header's.
     question: (&'static str, Value),
     dissector: fn(&[&str]) -> Result<Dissector>,
+    /// The name of the message that follows the greeting's answer and belongs to it.
+    pub(crate) answer_end: Option<&'static str>,
 }
 
 impl Syntax {
@@ -106,7 +108,15 @@ impl Syntax {
             greeting: greeting.encode(&P::Dialect::default()).unwrap_or_default(),
             question: (greeting.declaration().name, greeting.message.inspect()),
             dissector: dissector::<P>,
+            answer_end: None,
         }
+    }
+
+    /// Says that the answer to the greeting ends with a second frame, which is an `M`.
+    #[must_use]
+    pub fn answer_ends_with<M: Declared>(mut self) -> Self {
+        self.answer_end = Some(M::DECLARATION.name);
+        self
     }
 
     /// The frame of that request.

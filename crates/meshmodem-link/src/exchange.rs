@@ -362,6 +362,11 @@ impl<P: Protocol> Exchange<P> {
         self.rules.refusal(&call.request, incoming).map(Err)
     }
 
+    /// See [`Rules::assemble`].
+    pub(crate) fn assemble(&mut self, packet: Packet<P>) -> Option<Packet<P>> {
+        self.rules.assemble(packet)
+    }
+
     /// Matches a packet from the modem with its request. The packet's frame had `length` bytes.
     pub(crate) fn receive(&mut self, packet: &Packet<P>, length: u64, now: Instant) -> Received<P> {
         self.rules.learn(&mut self.dialect, packet);

@@ -69,6 +69,12 @@ pub trait Rules<P: Protocol>: Send + 'static {
     /// Sees each request as it goes out.
     fn on_request(&mut self, _request: &Packet<P>) {}
 
+    /// Makes one packet of a reply that spans several frames, such as a line of data and then `OK`.
+    /// It returns `None` to hold a frame back. The link and the other rules see only what it returns.
+    fn assemble(&mut self, incoming: Packet<P>) -> Option<Packet<P>> {
+        Some(incoming)
+    }
+
     /// Sees each packet as it comes in, and returns the acknowledgement that it needs, if any.
     fn on_incoming(&mut self, _incoming: &Packet<P>) -> Option<Packet<P>> {
         None

@@ -169,6 +169,9 @@ impl<P: Protocol> Shared<P> {
         if packet.declaration().from == Direction::Host || exchange.ended.is_some() {
             return;
         }
+        let Some(packet) = exchange.assemble(packet) else {
+            return;
+        };
         let received = exchange.receive(&packet, frame.length, Instant::now());
         drop(exchange);
 

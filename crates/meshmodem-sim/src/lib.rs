@@ -43,6 +43,7 @@ mod pty;
 mod radio;
 mod runtime;
 mod simulator;
+mod skstack;
 mod stream;
 mod usi;
 

@@ -70,6 +70,14 @@ models! {
     UsiFcc = "usi", "usi-fcc", crate::usi::Usi::fcc_only;
     /// Microchip's stock hybrid build, with FCC and CENELEC A. Its radio is not emulated.
     UsiHybrid = "usi", "usi-hybrid", crate::usi::Usi::hybrid;
+    /// ROHM's BP35C0 or BP35C2, or Ratoc's RS-WSUHA-P: SKSTACK's dual stack, with binary payloads.
+    Skstack = "skstack", "skstack", crate::skstack::Dialect::BP35C2.maker();
+    /// ROHM's BP35A1: SKSTACK's single stack, with binary payloads.
+    SkstackBp35a1 = "skstack", "skstack-bp35a1", crate::skstack::Dialect::BP35A1.maker();
+    /// Tessera's RL7023 Stick-D/IPS: SKSTACK's single stack, with hexadecimal payloads and no echo.
+    SkstackIps = "skstack", "skstack-ips", crate::skstack::Dialect::RL7023_IPS.maker();
+    /// Tessera's RL7023 Stick-D/DSS: SKSTACK's dual stack, with hexadecimal payloads and an echo of data.
+    SkstackDss = "skstack", "skstack-dss", crate::skstack::Dialect::RL7023_DSS.maker();
 }
 
 impl Model {
@@ -80,6 +88,7 @@ impl Model {
             "cpx3" => crate::cpx3::assumed::ALL,
             "j11" => crate::j11::assumed::ALL,
             "plcsuite" => crate::plcsuite::assumed::ALL,
+            "skstack" => crate::skstack::assumed::ALL,
             "usi" => crate::usi::assumed::ALL,
             _ => &[],
         }

@@ -26,6 +26,7 @@ vendors! {
     "plcsuite" => meshmodem_plcsuite::PlcSuite, ["tone_mask", "tx_level"];
     "j11" => meshmodem_j11::J11, ["coordinator", "sleep", "poll_interval"];
     "usi" => meshmodem_usi::Usi, ["serial_buffer"];
+    "skstack" => meshmodem_skstack::Skstack, [];
 }
 
 #[derive(Clone, Debug)]

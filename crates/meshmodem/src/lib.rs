@@ -19,7 +19,7 @@
 //! # }
 //! ```
 //!
-//! Each vendor is a feature: `cpx3`, `j11`, `plcsuite` and `usi`. `sim` adds the emulator, and
+//! Each vendor is a feature: `cpx3`, `j11`, `plcsuite`, `skstack` and `usi`. `sim` adds the emulator, and
 //! `service` the URL `service:PATH`, which reaches a modem that `meshmodem serve` holds. All
 //! are on by default.
 //!
@@ -61,6 +61,8 @@ pub use meshmodem_link as link;
 pub use meshmodem_plcsuite as plcsuite;
 #[cfg(feature = "sim")]
 pub use meshmodem_sim as sim;
+#[cfg(feature = "skstack")]
+pub use meshmodem_skstack as skstack;
 #[cfg(feature = "usi")]
 pub use meshmodem_usi as usi;
 pub use meshmodem_wire as wire;

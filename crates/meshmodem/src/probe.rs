@@ -19,7 +19,8 @@ const BAUD_RATES: [u32; 8] = [
 ];
 /// The most of an answer that is looked at.
 const MAX_ANSWER: usize = 8192;
-/// Ends whatever line the other questions have left, and asks for the version.
+/// For a build without that driver. It ends whatever line the other questions have left, and asks
+/// for the version.
 const SKSTACK_GREETING: &[u8] = b"\r\nSKVER\r\n";
 
 /// What answered a probe.
@@ -28,7 +29,8 @@ const SKSTACK_GREETING: &[u8] = b"\r\nSKVER\r\n";
 pub enum Answerer {
     /// A modem of this vendor.
     Vendor(&'static str),
-    /// A Wi-SUN dongle with text commands, such as the BP35A1 or BP35C2, for which there is no driver.
+    /// A Wi-SUN dongle with text commands, such as the BP35A1 or BP35C2, in a build without the
+    /// `skstack` feature. With that feature it is a [`Answerer::Vendor`].
     Skstack,
 }
 
@@ -37,7 +39,7 @@ impl fmt::Display for Answerer {
         match self {
             Self::Vendor(vendor) => write!(f, "a {vendor} modem"),
             Self::Skstack => f.write_str(
-                "an SKSTACK dongle, such as the BP35A1 or BP35C2: it takes text commands and is not a J11, so there is no driver for it",
+                "an SKSTACK dongle, such as the BP35A1 or BP35C2: this program was built without the skstack feature of meshmodem",
             ),
         }
     }
@@ -60,7 +62,8 @@ pub(crate) async fn probe(drivers: &Drivers, source: &Source) -> Result<Probed> 
     let greetings = known
         .iter()
         .map(|(_, baud, syntax)| (*baud, syntax.greeting()));
-    let greetings: Vec<(u32, &[u8])> = greetings.chain([(115_200, SKSTACK_GREETING)]).collect();
+    let undriven = (!cfg!(feature = "skstack")).then_some((115_200, SKSTACK_GREETING));
+    let greetings: Vec<(u32, &[u8])> = greetings.chain(undriven).collect();
     let together: Vec<u8> = greetings
         .iter()
         .flat_map(|greeting| greeting.1)
@@ -139,6 +142,7 @@ fn recognise(answer: &[u8], known: &[(&'static str, u32, Syntax)]) -> Option<Ans
     let has = |text: &[u8]| answer.windows(text.len()).any(|window| window == text);
     match known.iter().find(|(_, _, syntax)| speaks(syntax)) {
         Some(&(vendor, ..)) => Some(Answerer::Vendor(vendor)),
-        None => (has(b"EVER ") || has(b"FAIL ER")).then_some(Answerer::Skstack),
+        None => (!cfg!(feature = "skstack") && (has(b"EVER ") || has(b"FAIL ER")))
+            .then_some(Answerer::Skstack),
     }
 }

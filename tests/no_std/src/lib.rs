@@ -27,9 +27,10 @@ fn transcode<P: Protocol>(stream: &[u8]) -> usize {
 
 /// Makes the compiler generate and keep each protocol's code.
 #[used]
-static TRANSCODERS: [fn(&[u8]) -> usize; 4] = [
+static TRANSCODERS: [fn(&[u8]) -> usize; 5] = [
     transcode::<meshmodem_cpx3::wire::Wire>,
     transcode::<meshmodem_j11::wire::Wire>,
     transcode::<meshmodem_plcsuite::wire::Wire>,
+    transcode::<meshmodem_skstack::wire::Wire>,
     transcode::<meshmodem_usi::wire::Wire>,
 ];

@@ -21,6 +21,15 @@ fn lacks(name: &str) -> &'static [&'static str] {
             "path-discovery",
             "raw-ipv6",
         ],
+        "skstack" => &[
+            "attribute-write",
+            "key-per-peer",
+            "multicast-groups",
+            "path-discovery",
+            "raw-ipv6",
+            "rekey",
+            "two-senders",
+        ],
         "usi" => &["energy-scan"],
         vendor => panic!("say which scenarios {vendor} skips"),
     }
@@ -90,6 +99,12 @@ async fn conforms(model: &str) {
     conform(model, model, None).await;
 }
 
+/// A pair of dongles need not be alike.
+async fn conforms_in_another_dialect(model: &str) {
+    conform(model, "skstack", None).await;
+    conform("skstack-bp35a1", model, None).await;
+}
+
 async fn conforms_byte_at_a_time(model: &str) {
     conform(model, model, Some(Fault::ByteAtATime)).await;
 }
@@ -120,6 +135,7 @@ async fn conforms_through_a_service(model: &str) {
 
 each_model!(conforms);
 each_model!(vendors: conforms_through_a_service);
+each_model!([skstack_bp35a1 skstack_ips skstack_dss]: conforms_in_another_dialect);
 each_model!(vendors: conforms_byte_at_a_time, conforms_over_a_delayed_link, conforms_on_the_same_four_modems, conforms_on_the_same_two_modems);
 
 /// With the three of `conforms`, these are the nine pairings of the G3 vendors.

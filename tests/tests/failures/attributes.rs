@@ -13,6 +13,7 @@ each_model!([cpx3 usi]: a_device_beyond_the_default_hop_limit_is_served);
     feature = "cpx3",
     feature = "j11",
     feature = "plcsuite",
+    feature = "skstack",
     feature = "usi"
 ))]
 each_model!(vendors: a_mistake_is_refused_before_the_port_is_opened);
@@ -22,6 +23,7 @@ const TABLE: &str = r#"
     macMaxFrameRetries = 9
     TransmissionPower = "0x1"
     plTPgaCAj = 7
+    panaSessionLifetime = 2000
     macMinBE = 10    # Above the default of macMaxBE, which must therefore go first.
     macMaxBE = 12
 "#;

@@ -12,9 +12,9 @@ use crate::support::*;
 each_model!(
     vendors: silence_is_called_silence,
     garbage_is_called_garbage,
-    an_skstack_dongle_is_named,
     another_vendors_modem_is_named,
 );
+each_model!([cpx3 plcsuite j11 usi]: an_skstack_dongle_is_named);
 each_model!([plcsuite]: firmware_for_another_standard_is_named);
 
 each_model!([cpx3]: a_modem_in_its_fatal_state_is_not_called_garbage);
@@ -65,7 +65,11 @@ async fn an_skstack_dongle_is_named(model: &str) {
         false => b"",
     };
     let error = open_on(model, dongle).await;
-    assert_says(&error, ErrorKind::InvalidConfig, "SKSTACK dongle");
+    let remedy = match cfg!(feature = "skstack") {
+        true => "start the URL with skstack:",
+        false => "SKSTACK dongle",
+    };
+    assert_says(&error, ErrorKind::InvalidConfig, remedy);
 }
 
 /// Failure 11.

@@ -18,7 +18,7 @@ each_model!(
     the_modems_can_swap_roles,
     a_restarted_coordinator_keeps_its_network,
 );
-each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 usi]: devices_carry_on_when_the_coordinators_host_restarts);
+each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 skstack usi]: devices_carry_on_when_the_coordinators_host_restarts);
 each_model!([cpx3 cpx3_2022 usi]: devices_carry_on_when_the_coordinators_modem_resets);
 
 /// Failure 6.

@@ -13,9 +13,9 @@ each_model!(
     data_from_an_address_that_is_no_peers_is_dropped,
     frames_and_datagrams_are_counted,
 );
-// A J11 checks UDP itself, and only these two mark what was not encrypted.
+// Wi-SUN modules check UDP themselves, and only they and plcSUITE mark what was not encrypted.
 each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 usi]: malformed_packets_are_counted_and_dropped);
-each_model!([plcsuite plcsuite_7 j11]: unencrypted_frames_can_be_allowed, a_drop_is_logged_and_named_in_the_error_that_follows);
+each_model!([plcsuite plcsuite_7 j11 skstack]: unencrypted_frames_can_be_allowed, a_drop_is_logged_and_named_in_the_error_that_follows);
 
 async fn malformed_packets_are_counted_and_dropped(model: &str) {
     let (_bench, pair) = unattended(model).await;
@@ -52,7 +52,7 @@ async fn receive_unencrypted(model: &str, allow: bool) -> (usize, u64) {
 }
 
 async fn unencrypted_frames_are_dropped(model: &str) {
-    let reaches_the_host = model.starts_with("plcsuite") || model == "j11";
+    let reaches_the_host = model.starts_with("plcsuite") || model == "j11" || model == "skstack";
     assert_eq!(
         receive_unencrypted(model, false).await,
         (0, reaches_the_host.into())

@@ -21,13 +21,13 @@ each_model!(
 );
 
 // A J11 takes no settings in a network.
-each_model!(g3: a_setting_written_during_a_rejoin_is_the_one_that_stays);
+each_model!([cpx3 plcsuite skstack usi]: a_setting_written_during_a_rejoin_is_the_one_that_stays);
 each_model!([cpx3 cpx3_2022 usi]: the_network_survives_a_reset_at_every_step_of_a_rekeying);
 
 /// A modem that announces no reset may also just fail to answer while it starts.
 #[track_caller]
 fn assert_blames_the_reset(model: &str, step: u64, error: &Error) {
-    let is_silent = model.starts_with("plcsuite") || model == "usi";
+    let is_silent = model.starts_with("plcsuite") || model == "usi" || model == "skstack";
     assert!(
         error.kind() == ErrorKind::ModemReset || is_silent && error.kind() == ErrorKind::Timeout,
         "step {step}: {error:?}"

@@ -71,7 +71,8 @@ pub fn change_key(station: &mut Station) {
 /// An attribute that can be written, and two values of which neither is its default.
 pub fn setting(node: &Node) -> (AttributeRef, [Value; 2]) {
     let (name, values) = match node.info().vendor {
-        "j11" => ("transmissionPower", [1_u8, 2]),
+        "j11" => ("transmissionPower", [1_u16, 2]),
+        "skstack" => ("panaSessionLifetime", [1000, 2000]),
         _ => ("macMaxFrameRetries", [6, 9]),
     };
     (AttributeRef::named(name), values.map(Value::from))

@@ -58,7 +58,7 @@ impl Run<'_> {
             assert_eq!(socket.recv_from().await?.payload, payload);
         }
         let attribute = match modem.info().vendor {
-            "j11" => "channel",
+            "j11" | "skstack" => "channel",
             // Its barrier is the same request, for another attribute.
             "usi" => "adpMaxHops",
             _ => "macMaxFrameRetries",

@@ -27,6 +27,8 @@ const _: () = {
     shared::<(sim::Coordinator, sim::Meter, sim::Modem, sim::Simulator)>();
     #[cfg(feature = "cpx3")]
     shared::<(cpx3::Client, cpx3::Sniffer)>();
+    #[cfg(feature = "skstack")]
+    shared::<meshmodem::skstack::Client>();
     #[cfg(feature = "j11")]
     shared::<j11::Client>();
     #[cfg(feature = "plcsuite")]

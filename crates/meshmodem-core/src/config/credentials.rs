@@ -44,6 +44,26 @@ pub struct RouteB<'a> {
     pub password: &'a Password,
 }
 
+impl RouteB<'_> {
+    /// Refuses an id that is not hexadecimal, as those of meters on Wi-SUN are.
+    #[doc(hidden)]
+    pub fn require_hex_id(&self) -> Result<()> {
+        // A `Password` has no lower-case letters to allow for.
+        match self
+            .id
+            .expose()
+            .bytes()
+            .position(|each| !each.is_ascii_hexdigit())
+        {
+            Some(at) => Err(Error::config(format!(
+                "route_b_id: character {} is not one of 0 to 9 and A to F; look for an O that should be a 0",
+                at + 1
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
 impl Credentials {
     /// Takes `MESHMODEM_PSK`, `MESHMODEM_PASSWORD`, `MESHMODEM_ROUTE_B_ID`,
     /// `MESHMODEM_ROUTE_B_PASSWORD` and `MESHMODEM_ROUTE_B_PSK`, where they are set and not

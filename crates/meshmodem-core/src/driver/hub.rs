@@ -86,6 +86,22 @@ impl Hub {
             .map_or(State::Down, |state| *state)
     }
 
+    /// Runs a procedure, but fails as soon as the state is one that `ends_it` accepts.
+    pub async fn run_until<T>(
+        &self,
+        ends_it: impl Fn(State) -> bool,
+        procedure: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        tokio::select! {
+            biased;
+            outcome = procedure => outcome,
+            _ = self.wait_for(|state| ends_it(*state)) => {
+                self.require_up()?;
+                Err(Error::new(ErrorKind::NotJoined, "the network has stopped"))
+            }
+        }
+    }
+
     /// Refuses a ping that the modem cannot send, and otherwise returns its membership.
     pub fn check_ping(&self, ping: &Ping) -> Result<Membership> {
         if ping.size == 0 || ping.to.is_unspecified() {

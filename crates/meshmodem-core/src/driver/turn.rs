@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::{Hub, detach};
-use crate::{ErrorKind, Result};
+use crate::{ErrorKind, Result, State};
 
 /// A lock that lets only one of a driver's procedures scan or change the membership at a time.
 #[derive(Debug, Default)]
@@ -37,6 +37,22 @@ impl Turn {
             outcome
         })
         .await
+    }
+
+    /// As [`Turn::run`], but the procedure ends as soon as the hub is down, so that `close` never
+    /// waits for it.
+    pub async fn run_while_up<T: Send + 'static>(
+        &self,
+        hub: &Hub,
+        procedure: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let watched = hub.clone();
+        let while_up = async move {
+            watched
+                .run_until(|state| state == State::Down, procedure)
+                .await
+        };
+        self.run(hub, while_up).await
     }
 
     /// Takes the lock, and keeps it until the guard is dropped. This suits a procedure that can

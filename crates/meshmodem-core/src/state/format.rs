@@ -41,7 +41,7 @@ pub struct Stored {
     pub(crate) admitted: BTreeMap<Eui64, Admitted>,
     /// Devices that are refused until they are admitted again.
     pub kicked: BTreeSet<Eui64>,
-    /// What a third-party driver stores, under keys that start with its name.
+    /// What a driver stores beyond these, under keys that start with its name.
     pub driver: BTreeMap<String, String>,
 }
 

@@ -168,7 +168,7 @@ impl Coordinator {
         // The module reports no result if the network stops first (section 3.3.3.4).
         let has_stopped = move |state| state != State::Joined(network);
         let replace = module.checked(self.replace_key(network.pan_id));
-        module.run_until(has_stopped, replace).await
+        module.hub().run_until(has_stopped, replace).await
     }
 
     async fn replace_key(&self, pan_id: PanId) -> Result<Vec<Eui64>> {

@@ -101,13 +101,8 @@ impl Modem {
         &self,
         procedure: impl Future<Output = Result<T>> + Send + 'static,
     ) -> Result<T> {
-        let module = self.module.clone();
-        let until_down = async move {
-            module
-                .run_until(|state| state == State::Down, procedure)
-                .await
-        };
-        self.module.turn.run(self.module.hub(), until_down).await
+        let Module { turn, context, .. } = &*self.module;
+        turn.run_while_up(&context.hub, procedure).await
     }
 }
 

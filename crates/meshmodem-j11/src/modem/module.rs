@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use meshmodem_core::driver::{Catalogue, Context, Hub, Peers, Turn};
 use meshmodem_core::{
-    Capabilities, Departure, Error, ErrorKind, Eui64, Info, Membership, PanId, Result, State,
+    Capabilities, Departure, ErrorKind, Eui64, Info, Membership, PanId, Result, State,
 };
 use meshmodem_wire::Protocol;
 use tokio::sync::Notify;
@@ -254,22 +254,6 @@ impl Module {
         match self.setup.poll_interval {
             Some(_) => self.client.while_polling(exchange).await,
             None => exchange.await,
-        }
-    }
-
-    /// Runs a procedure, but fails as soon as the hub is in a state that `ends_it` accepts.
-    pub(super) async fn run_until<T>(
-        &self,
-        ends_it: impl Fn(State) -> bool,
-        procedure: impl Future<Output = Result<T>>,
-    ) -> Result<T> {
-        tokio::select! {
-            biased;
-            outcome = procedure => outcome,
-            _ = self.hub().wait_for(|state| ends_it(*state)) => {
-                self.hub().require_up()?;
-                Err(Error::new(ErrorKind::NotJoined, "the network has stopped"))
-            }
         }
     }
 

@@ -107,13 +107,8 @@ fn route_b(config: &Config) -> Result<Option<SetRouteBCredentialsRequest>> {
     let Some(route_b) = config.route_b()? else {
         return Ok(None);
     };
-    // The id is hexadecimal (Table 32). A `Password` has no lower-case letters to allow for.
-    if let Some(at) = (route_b.id.expose().bytes()).position(|each| !each.is_ascii_hexdigit()) {
-        return Err(invalid(format!(
-            "route_b_id: character {} is not one of 0 to 9 and A to F; look for an O that should be a 0",
-            at + 1
-        )));
-    }
+    // Table 32.
+    route_b.require_hex_id()?;
     Ok(Some(SetRouteBCredentialsRequest {
         authentication_id: credential("route_b_id", route_b.id)?,
         password: credential("route_b_password", route_b.password)?,
@@ -136,12 +131,13 @@ pub(super) fn han_password(config: &Config, peer: Option<&Peer>) -> Result<HanPa
 }
 
 pub(super) fn radio_channel(channel: meshmodem_core::Channel) -> Result<Channel> {
-    let (wanted, least, greatest) = (Channel(channel.0), Channel::MIN, Channel::MAX);
-    if !(least..=greatest).contains(&wanted) {
-        let message = format!("this modem has no channel {wanted}: use {least} to {greatest}");
-        return Err(Error::new(ErrorKind::InvalidArgument, message));
-    }
-    Ok(wanted)
+    let own = channel.numbered_from_4().map(|own| Channel(own.0));
+    own.ok_or_else(|| {
+        let message = format!(
+            "this modem has no channel {channel}: use 4 to 17, or an odd one of SKSTACK's 33 to 59"
+        );
+        Error::new(ErrorKind::InvalidArgument, message)
+    })
 }
 
 impl From<Channel> for meshmodem_core::Channel {

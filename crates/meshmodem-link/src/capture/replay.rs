@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use meshmodem_core::driver::Direction;
 use meshmodem_core::{Error, ErrorKind, Result};
+use meshmodem_wire::framing::Damage;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::task::JoinHandle;
 
 use super::Recorded;
-use crate::{Dissector, Port, Syntax};
+use crate::{Dissected, Dissector, Port, Syntax};
 
 /// How much later than in the capture the driver may send a frame.
 const MAX_DELAY: Duration = Duration::from_secs(60);
@@ -56,6 +57,24 @@ struct Message {
     /// Its name and fields, with secrets hidden.
     text: String,
     is_barrier: bool,
+    is_request: bool,
+}
+
+impl Message {
+    fn new(decoded: Result<Dissected, Damage>, syntax: &Syntax) -> Self {
+        match decoded {
+            Ok(each) => Self {
+                name: each.name,
+                text: format!("{} {}", each.name, each.fields),
+                is_barrier: syntax.is_greeting(&each),
+                is_request: each.from == Direction::Host,
+            },
+            Err(damage) => Self {
+                text: damage.to_string(),
+                ..Self::default()
+            },
+        }
+    }
 }
 
 struct Describer {
@@ -71,22 +90,20 @@ impl Describer {
         })
     }
 
+    /// The messages that these bytes complete.
     fn describe(&mut self, bytes: &[u8]) -> Vec<Message> {
-        let mut messages = Vec::new();
-        self.dissector.push(bytes, |decoded| {
-            messages.push(match decoded {
-                Ok(each) => Message {
-                    name: each.name,
-                    text: format!("{} {}", each.name, each.fields),
-                    is_barrier: self.syntax.is_greeting(&each),
-                },
-                Err(damage) => Message {
-                    text: damage.to_string(),
-                    ..Message::default()
-                },
-            });
+        let (mut messages, syntax) = (Vec::new(), &self.syntax);
+        (self.dissector).push(bytes, |decoded| {
+            messages.push(Message::new(decoded, syntax))
         });
         messages
+    }
+
+    /// The message of a whole frame.
+    fn describe_frame(&mut self, frame: &[u8]) -> Message {
+        let (mut message, syntax) = (self.describe(frame).pop(), &self.syntax);
+        (self.dissector).finish(|decoded| message = Some(Message::new(decoded, syntax)));
+        message.unwrap_or_default()
     }
 }
 
@@ -100,16 +117,31 @@ struct Step {
     message: Message,
 }
 
+/// The frames to play. A modem's echo of a request is left out, since the driver may send other barriers.
 fn steps(frames: Vec<Recorded>, mut describer: Describer) -> Vec<Step> {
-    let mut before = None;
-    let whole = (1..).zip(frames).filter(|(_, it)| !it.bytes.is_empty());
-    let step = |(number, frame): (usize, Recorded)| Step {
-        number,
-        gap: (frame.time).saturating_sub(before.replace(frame.time).unwrap_or(frame.time)),
-        message: describer.describe(&frame.bytes).pop().unwrap_or_default(),
-        frame,
-    };
-    whole.map(step).collect()
+    let (mut steps, mut before) = (Vec::new(), None);
+    for (number, frame) in (1..).zip(frames).filter(|(_, it)| !it.bytes.is_empty()) {
+        let message = describer.describe_frame(&frame.bytes);
+        if frame.from == Direction::Host || !message.is_request {
+            let gap = (frame.time).saturating_sub(before.replace(frame.time).unwrap_or(frame.time));
+            steps.push(Step {
+                number,
+                gap,
+                frame,
+                message,
+            });
+        }
+    }
+    // An answer of two frames is played, repeated or omitted as a whole.
+    let (answer, end) = (answer_name(&steps), describer.syntax.answer_end);
+    steps.dedup_by(|next, step| {
+        let is_end = answer == Some(step.message.name) && end == Some(next.message.name);
+        if is_end {
+            step.frame.bytes.append(&mut next.frame.bytes);
+        }
+        is_end
+    });
+    steps
 }
 
 /// The name of the barrier's answer. Other frames can come before an answer, so it is taken to be

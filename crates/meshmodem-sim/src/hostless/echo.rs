@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use meshmodem_core::{Config, config};
 use meshmodem_j11::wire::{Channel, PairingId};
+use meshmodem_skstack::wire::PAIR_ID;
 use meshmodem_wire::{Eui64, Key, PanId};
 
 use super::{Pan, Service, Udp};
@@ -37,7 +38,10 @@ impl Echo {
             psk: config.credentials.psk.clone().unwrap_or(unknown),
             identities: None,
             channel: config.channel.map_or(CHANNEL, |channel| Channel(channel.0)),
-            pairing_ids: vec![PairingId::HAN_INIT, eui64.into()],
+            pairing_ids: [PairingId::HAN_INIT, eui64.into()]
+                .into_iter()
+                .chain(PAIR_ID.as_bytes().last_chunk().copied().map(PairingId))
+                .collect(),
             shortest_scan: Duration::ZERO,
             failed_authentications: 0,
         })

@@ -5,6 +5,7 @@ use std::net::Ipv6Addr;
 
 use meshmodem_j11::wire::limits::INDIRECT_QUEUE_PACKETS;
 use meshmodem_j11::wire::{GroupKey, KeyId};
+use meshmodem_skstack::wire::PAIR_ID;
 use meshmodem_wire::{Eui64, Key, PanId};
 
 use super::Pan;
@@ -53,7 +54,7 @@ impl Network for OnRadio {
             ..
         } = pan;
         cx.radio().appear(Presence {
-            channel: Some(pan.channel),
+            channel: Some(crate::radio::channel(pan.channel.0)),
             pans: vec![pan_id],
             offer: Some(Offer {
                 pan_id,
@@ -93,6 +94,8 @@ impl Network for OnRadio {
                 } else {
                     Some(cx.env.random_key())
                 };
+                // A dongle with SKSTACK and only a password proves it behind a fixed id.
+                let secret = secret.strip_prefix(PAIR_ID.as_bytes()).unwrap_or(&secret);
                 let key =
                     key.filter(|_| secret == self.secret && self.authentications_to_fail == 0);
                 self.authentications_to_fail = self.authentications_to_fail.saturating_sub(1);

@@ -44,6 +44,8 @@ pub(crate) enum Body {
     },
     /// The key that the client gets, or nothing if it is refused.
     AuthenticationResult(Option<GroupKey>),
+    /// The seconds that the session lasts which is about to be granted.
+    Lifetime(u32),
     /// The PAN coordinator wants a client to authenticate again.
     Challenge,
     /// Either side ends the session.
@@ -90,7 +92,7 @@ impl Frame {
         self.payload_length() + OVERHEAD * self.fragments()
     }
 
-    pub(super) fn air_time(&self) -> Duration {
+    pub(crate) fn air_time(&self) -> Duration {
         match self.body {
             Body::Authenticate { .. } => HANDSHAKE,
             _ => BYTE.saturating_mul(self.bytes_on_air().try_into().unwrap_or(u32::MAX)),

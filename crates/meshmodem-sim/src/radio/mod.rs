@@ -19,3 +19,9 @@ pub(crate) const RADIO: Medium = Medium {
     stranger: stranger::add,
     frame_counter: station::frame_counter,
 };
+
+/// A channel in either numbering, as the radio knows it: by the J11's number, if its frequency has one.
+pub(crate) fn channel(number: u8) -> meshmodem_j11::wire::Channel {
+    let shared = meshmodem_core::Channel(number).numbered_from_4();
+    meshmodem_j11::wire::Channel(shared.map_or(number, |channel| channel.0))
+}

@@ -112,6 +112,16 @@ impl Station<'_> {
         self.state().sequence
     }
 
+    /// The counter of its next secured frame.
+    pub(crate) fn frame_counter(&mut self) -> u32 {
+        self.state().frame_counter
+    }
+
+    /// How long until it has a new hour's allowance.
+    pub(crate) fn rest_of_hour(&mut self) -> Duration {
+        self.state().hour_ends.saturating_sub(self.env.now())
+    }
+
     /// The listening stations within earshot, each with the quality of the link.
     fn neighbours(&self, channel: Channel) -> impl Iterator<Item = (NodeId, &State, u8)> {
         self.env

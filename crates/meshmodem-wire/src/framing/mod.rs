@@ -39,6 +39,17 @@ pub struct Frame<'a> {
     pub length: u64,
 }
 
+impl<'a> Frame<'a> {
+    /// A frame that takes `length` bytes of the stream from `offset`, for a deframer of a vendor's own.
+    pub const fn new(bytes: &'a [u8], offset: u64, length: u64) -> Self {
+        Self {
+            bytes,
+            offset,
+            length,
+        }
+    }
+}
+
 impl Debug for Frame<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Frame({} bytes at {})", self.length, self.offset)
@@ -59,7 +70,8 @@ pub struct Damage {
 }
 
 impl Damage {
-    pub(crate) const fn new(kind: DamageKind, offset: u64, length: u64) -> Self {
+    /// Damage that takes `length` bytes of the stream from `offset`.
+    pub const fn new(kind: DamageKind, offset: u64, length: u64) -> Self {
         Self {
             kind,
             offset,

@@ -19,7 +19,8 @@ use self::rules::Model;
 use self::steps::{Step, random_rounds};
 use crate::support::MINUTE;
 
-each_model!(random_calls_and_faults_follow_the_rules);
+// The model has several devices, and a coordinator with SKSTACK holds one.
+each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 j11 usi]: random_calls_and_faults_follow_the_rules);
 
 /// A device may need a keepalive to notice that it is out, and then the longest pause to return.
 const SETTLING_TIME: Duration = Duration::from_secs(50 * 60);

@@ -208,7 +208,7 @@ impl Peers {
     }
 
     /// Whether a packet from this device may reach the application. If so, it counts as heard.
-    pub fn accepts(&self, device: Eui64, link: LinkQuality) -> bool {
+    pub fn accepts(&self, device: Eui64, link: impl Into<Option<LinkQuality>>) -> bool {
         let running = &mut *self.0.running.lock();
         let is_member = match running.contacts.contains_key(&device) {
             true => self.0.admission.allows(device),
@@ -219,7 +219,7 @@ impl Peers {
         if is_member {
             running
                 .contacts
-                .insert(device, (Some(link), SystemTime::now()));
+                .insert(device, (link.into(), SystemTime::now()));
         }
         is_member
     }
