@@ -4,13 +4,14 @@ use std::{fs, io, path::Path};
 
 // The build is instrumented, and this has what the instrumentation calls.
 use libfuzzer_sys as _;
-use meshmodem::{cpx3, j11, plcsuite, usi};
+use meshmodem::{cpx3, j11, plcsuite, skstack, usi};
 use meshmodem_fuzz::{Seeds, Vendor, driver, files, firmware, frames, ipv6, messages, requests, text};
 
 fn main() -> io::Result<()> {
     vendor::<cpx3::wire::Wire>()?;
     vendor::<j11::wire::Wire>()?;
     vendor::<plcsuite::wire::Wire>()?;
+    vendor::<skstack::wire::Wire>()?;
     vendor::<usi::wire::Wire>()?;
     write("files", files::seeds())?;
     write("firmware", firmware::seeds())?;

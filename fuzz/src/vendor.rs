@@ -1,6 +1,6 @@
 //! What the targets need of a vendor beyond its protocol.
 
-use meshmodem::{cpx3, j11, plcsuite, usi};
+use meshmodem::{cpx3, j11, plcsuite, skstack, usi};
 use meshmodem_wire::Protocol;
 use meshmodem_wire::attribute::Row;
 use wirecheck::Vector;
@@ -33,5 +33,6 @@ vendors! {
         .flat_map(cpx3::wire::attributes::rows),
     j11 => j11::wire::attributes::rows(),
     plcsuite => plcsuite::wire::attributes::rows(),
+    skstack => skstack::wire::attributes::rows(),
     usi => usi::wire::attributes::rows(),
 }

@@ -12,6 +12,7 @@ mod output;
 mod progress;
 mod signals;
 mod systemd;
+mod terminal_log;
 
 use std::process::ExitCode;
 

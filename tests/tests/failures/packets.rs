@@ -95,7 +95,8 @@ async fn frames_and_datagrams_are_counted(model: &str) {
     assert_eq!((sender.datagrams_sent, receiver.datagrams_received), (3, 2));
     assert!(sender.frames_sent >= before.frames_sent + 3);
     assert!(sender.frames_received >= before.frames_received + 3);
-    assert_eq!(receiver.dropped_unbound, 1);
+    // A dongle with SKSTACK drops a datagram for a closed port without a word.
+    assert_eq!(receiver.dropped_unbound, u64::from(model != "skstack"));
     let faults = [
         sender.damaged_frames,
         sender.timeouts,

@@ -40,8 +40,12 @@ async fn start_up(model: &str, step: u64, station: &Station) -> Node {
     let work = async || {
         node.connect().await?;
         let socket = node.bind(PORT).await?;
-        socket.send_to(b"first", (ALL_NODES, PORT)).await?;
-        socket.send_to(b"second", (ALL_NODES, PORT)).await
+        // A coordinator with SKSTACK has no key to send with until its device has joined.
+        if model != "skstack" || station.config.role != Role::Coordinator {
+            socket.send_to(b"first", (ALL_NODES, PORT)).await?;
+            socket.send_to(b"second", (ALL_NODES, PORT)).await?;
+        }
+        Ok::<_, Error>(())
     };
     let ((), took) = timed(async {
         while let Err(error) = work().await {

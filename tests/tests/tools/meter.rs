@@ -12,7 +12,7 @@ const ID: &str = "00112233445566778899AABBCCDDEEFF";
 const PASSWORD: &str = "0123456789AB";
 pub const HALF_HOUR: Duration = Duration::from_secs(1800);
 
-each_model!([j11 cpx3 usi]:
+each_model!([j11 cpx3 skstack usi]:
     the_values_are_the_meters_own,
     a_reading_is_one_request_once_the_unit_is_known,
     lost_replies_are_asked_for_again,

@@ -11,16 +11,22 @@ mod vectors;
 
 pub use vectors::{Vector, check_coverage, check_vectors, load};
 
-/// Declares the tests for a protocol, on the vectors of the crate that calls it.
+/// Declares the tests for a protocol, on the vectors of the crate that calls it. A protocol that is
+/// `without_checksums` cannot notice all damage, and tests for itself what it does notice.
 #[macro_export]
 macro_rules! suite {
     ($protocol:ty) => {
+        $crate::suite!($protocol, without_checksums);
+        $crate::suite! { @tests $protocol;
+            damage_is_reported_and_costs_no_frame_behind_it => $crate::seeded::damage
+        }
+    };
+    ($protocol:ty, without_checksums) => {
         $crate::suite! { @tests $protocol;
             literal_frames_decode_and_encode_as_the_tables_say => $crate::check_vectors,
             every_declared_message_has_a_literal_frame => $crate::check_coverage,
             every_declared_message_round_trips => $crate::seeded::round_trips,
             input_may_be_split_anywhere => $crate::seeded::splitting,
-            damage_is_reported_and_costs_no_frame_behind_it => $crate::seeded::damage,
             secrets_are_neither_shown_nor_captured => $crate::seeded::secrets
         }
     };

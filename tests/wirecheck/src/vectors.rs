@@ -20,11 +20,23 @@ struct Entry {
     /// Words of `Protocol::MODES`, each perhaps behind a `key=`.
     #[serde(default)]
     context: String,
+    /// The frame in hexadecimal, or with `is_text` as it is.
     frame: String,
+    #[serde(default)]
+    is_text: bool,
     /// The frame as we send it, where we accept a form that we do not send.
     encodes_as: Option<String>,
     #[serde(default)]
     fields: toml::Table,
+}
+
+impl Entry {
+    fn bytes(&self, frame: &str) -> Vec<u8> {
+        match self.is_text {
+            true => frame.into(),
+            false => parse_hex(frame).unwrap(),
+        }
+    }
 }
 
 /// A frame and what the vendor's table says that it means.
@@ -57,7 +69,7 @@ impl<P: Protocol> Vector<P> {
             mode.unwrap_or_else(|| panic!("{}: no mode {word}", entry.name))
                 .1(&mut dialect);
         }
-        let frame = parse_hex(&entry.frame).unwrap();
+        let frame = entry.bytes(&entry.frame);
         Self {
             entry,
             dialect,
@@ -102,7 +114,7 @@ impl<P: Protocol> Vector<P> {
                 toml::Value::from(entry.fields.clone())
             ));
         }
-        let expected = parse_hex(entry.encodes_as.as_ref().unwrap_or(&entry.frame)).unwrap();
+        let expected = entry.bytes(entry.encodes_as.as_ref().unwrap_or(&entry.frame));
         match packet.encode(&self.dialect) {
             Ok(frame) if frame == expected => Ok(()),
             other => Err(format!("encodes as {:?}", other.map(hex::encode))),

@@ -13,6 +13,7 @@ use crate::archive::{self, Gunzip};
 use crate::dump::{self, Form};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, Output};
+use crate::terminal_log::TerminalLog;
 
 /// Decode a log, hexadecimal text, raw bytes or a capture
 #[derive(Debug, clap::Args)]
@@ -78,6 +79,15 @@ fn decode(args: &Args, output: Output) -> Outcome {
     }
     let mut dissector =
         dissector.ok_or_else(|| Failure::usage("name the protocol with --vendor"))?;
+    let log = TerminalLog::recognise(args.vendor.as_deref(), &sample);
+    if let Some(log) = log.filter(|_| args.input.is_none()) {
+        log.read(input, |bytes| {
+            dissector.push(bytes, |found| printer.print(found));
+            printer.flush()
+        })?;
+        dissector.finish(|found| printer.print(found));
+        return printer.flush();
+    }
     let remarks = dump::read(input, &sample, form, |from, bytes| {
         dissector.push_from(from, bytes, |found| printer.print(found));
         printer.flush()

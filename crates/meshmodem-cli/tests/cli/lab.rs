@@ -9,7 +9,7 @@ use std::time::Duration;
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub const VENDORS: [&str; 4] = ["cpx3", "plcsuite", "j11", "usi"];
+pub const VENDORS: [&str; 5] = ["cpx3", "plcsuite", "j11", "usi", "skstack"];
 pub const PSK: &str = "000102030405060708090a0b0c0d0e0f";
 pub const PASSWORD: &str = "0123456789ABCDEF";
 

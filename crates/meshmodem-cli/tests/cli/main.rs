@@ -13,5 +13,6 @@ mod network;
 mod paths;
 mod restarts;
 mod service;
+mod skstack;
 mod terminal;
 mod tools;

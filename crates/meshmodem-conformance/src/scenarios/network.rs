@@ -108,7 +108,13 @@ pub(super) async fn two_pans(fixture: &Fixture<'_>) -> StepResult {
         device.equal("PAN id", network.pan_id, joined.pan_id)?;
         host.endpoint.sees_join(device).await?;
         socket.exchange(host, b"one network").await?;
-        other.send(b"another", other.at(ALL_NODES)).await?;
+        // A coordinator for one device has no key while that device is elsewhere.
+        let excused: &[_] = match other.endpoint.modem.info().max_peers {
+            Some(1) => &[ErrorKind::NoRoute],
+            _ => &[],
+        };
+        let multicast = other.socket.send_to(b"another", other.at(ALL_NODES));
+        (other.endpoint.succeeds_or_fails_with("sending to all nodes", excused, multicast)).await?;
         socket.gets_nothing("the other network's multicast").await?;
         other.gets_nothing("the other network's unicast").await?;
         other.endpoint.has_peers(&[]).await?;

@@ -4,4 +4,5 @@
 mod cpx3;
 mod j11;
 mod plcsuite;
+mod skstack;
 mod usi;

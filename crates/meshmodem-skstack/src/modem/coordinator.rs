@@ -227,6 +227,12 @@ impl Coordinator {
         }
     }
 
+    /// Without a device there is no key, and the dongle would send nothing or send it unencrypted.
+    pub(super) fn require_session(&self) -> Result<()> {
+        let nobody = || Error::new(ErrorKind::NoRoute, "no device has joined, so there is no key to send with");
+        self.session.lock().device.map(drop).ok_or_else(nobody)
+    }
+
     /// An event about the session. It runs on the port's task.
     pub(super) fn on_session_event(&self, event: &Event) {
         let (session, device) = (&mut *self.session.lock(), Eui64::from_ipv6(event.address));

@@ -97,6 +97,9 @@ impl<'a> Worker<'a> {
         while let Ok(datagram) = timeout(Duration::ZERO, self.socket.recv_from()).await {
             let payload = datagram.unwrap().payload;
             let is_ours = payload.iter().all(|&byte| byte == payload[0]);
+            if !is_ours && self.node.info().vendor == "skstack" && has_a_flipped_bit(&payload) {
+                continue;
+            }
             assert!(
                 is_ours || payload.starts_with(PROBE),
                 "nobody sent {payload:?}"
@@ -145,4 +148,14 @@ impl<'a> Worker<'a> {
             self.figures.reads += 1;
         }
     }
+}
+
+/// Whether this is one of the soak's payloads but for one bit. SKSTACK's lines have no checksum to show that.
+fn has_a_flipped_bit(payload: &[u8]) -> bool {
+    let distance = |other: &[u8]| -> u32 {
+        let pairs = payload.iter().zip(other);
+        pairs.map(|(a, b)| (a ^ b).count_ones()).sum()
+    };
+    let is_near = |&byte: &u8| distance(&vec![byte; payload.len()]) == 1;
+    payload.iter().take(2).any(is_near) || distance(PROBE) == 1
 }
