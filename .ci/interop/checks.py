@@ -11,10 +11,11 @@ from pathlib import Path
 
 import mqtt
 import service_checks  # noqa: F401 (it registers its checks)
+import skstack
 from host_checks import ser2net
 from lab import CHECKS, NOBODY, Failed, Lab, after_mounting, check, eventually, expect
 
-VENDORS = ["cpx3", "plcsuite", "j11", "usi"]
+VENDORS = ["cpx3", "plcsuite", "j11", "skstack", "usi"]
 COORDINATOR = "meshmodem -c coordinator.toml"
 DEVICE = "meshmodem -c device.toml"
 PORT = 61616
@@ -45,6 +46,11 @@ def _(lab, kind):
     ours = json.loads(lab.run("meshmodem -m j11:a meter --once --json"))
     expect(None not in (theirs["power_w"], theirs["current_r_a"], theirs["import_kwh"]), f"it read only {theirs}")
     expect(theirs == {key: ours[key] for key in theirs}, f"it read {theirs}, and we {ours}")
+
+
+# momonga
+
+check("momonga reads the same values as meter --once: {}", *skstack.DIALECTS)(skstack.same_values)
 
 
 # mosquitto

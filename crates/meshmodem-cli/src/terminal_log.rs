@@ -10,7 +10,17 @@ const MAX_LINE: u64 = 64 << 10;
 const MAX_UTF16: u64 = 64 << 20;
 /// A log has a line that starts with one of these. Hexadecimal text has none.
 const KEYWORDS: [&[u8]; 11] = [
-    b"SK", b"OK", b"FAIL ER", b"EVENT ", b"ERXUDP ", b"EVER ", b"EINFO ", b"EPANDESC", b"EEDSCAN", b"ROPT", b"WOPT",
+    b"SK",
+    b"OK",
+    b"FAIL ER",
+    b"EVENT ",
+    b"ERXUDP ",
+    b"EVER ",
+    b"EINFO ",
+    b"EPANDESC",
+    b"EEDSCAN",
+    b"ROPT",
+    b"WOPT",
 ];
 /// What marks a line's direction, behind whatever a logger puts first.
 const ARROWS: [&[u8]; 4] = [b"<<< ", b">>> ", b"<- ", b"-> "];
@@ -34,11 +44,18 @@ impl TerminalLog {
         let has_keyword = |line: &[u8]| KEYWORDS.iter().any(|keyword| line.starts_with(keyword));
         let mut lines = text.split(|byte| b"\r\n".contains(byte));
         let first = lines.find(|line| has_keyword(line) || has_keyword(&content(line)))?;
-        Some(Self { is_utf16, has_prefixes: !has_keyword(first) })
+        Some(Self {
+            is_utf16,
+            has_prefixes: !has_keyword(first),
+        })
     }
 
     /// Hands `sink` the bytes that were on the serial line, as they come.
-    pub fn read<E: From<io::Error>>(self, input: impl BufRead, sink: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+    pub fn read<E: From<io::Error>>(
+        self,
+        input: impl BufRead,
+        sink: impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
         if !self.is_utf16 {
             return self.read_lines(input, sink);
         }
@@ -51,7 +68,11 @@ impl TerminalLog {
         self.read_lines(text.as_bytes(), sink)
     }
 
-    fn read_lines<E: From<io::Error>>(self, mut input: impl BufRead, mut sink: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+    fn read_lines<E: From<io::Error>>(
+        self,
+        mut input: impl BufRead,
+        mut sink: impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
         if input.fill_buf()?.starts_with(UTF8_MARK) {
             input.consume(UTF8_MARK.len());
         }
@@ -93,7 +114,10 @@ fn without_time(mut line: &[u8]) -> &[u8] {
     loop {
         let is_time = |byte: &&u8| byte.is_ascii_digit() || b"-/:.,+TZ".contains(byte);
         let length = match line {
-            [b'[', ..] => line.iter().position(|&byte| byte == b']').map(|end| end + 1),
+            [b'[', ..] => line
+                .iter()
+                .position(|&byte| byte == b']')
+                .map(|end| end + 1),
             // Rows of tables start with shorter numbers.
             _ => Some(line.iter().take_while(is_time).count()).filter(|&length| length >= 8),
         };

@@ -24,7 +24,7 @@ pub fn read_file(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
 }
 
 /// The text of a file in UTF-8 or UTF-16, with or without a byte-order mark.
-pub(crate) fn decode_text(bytes: &[u8]) -> Result<String, String> {
+pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
     match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] => {
             Err("the file is not UTF-8 or UTF-16 text: save it as UTF-8".into())

@@ -39,7 +39,9 @@ fn an_answer_that_ends_with_cr_alone_needs_no_more() {
 fn the_echo_of_a_datagram_takes_none_of_the_lines_behind_it() {
     for length in 1..=80 {
         for echoed in ["", &"x".repeat(length / 2), &"x".repeat(length)] {
-            let stream = format!("SKSENDTO 1 {PEER} 0E1A 1 0 {length:04X} {echoed}\r\nEVENT 21 {PEER} 0 00\r\nOK\r\n");
+            let stream = format!(
+                "SKSENDTO 1 {PEER} 0E1A 1 0 {length:04X} {echoed}\r\nEVENT 21 {PEER} 0 00\r\nOK\r\n"
+            );
             assert_eq!(names(&stream)[1..], ["EVENT", "OK"], "{stream}");
         }
     }
@@ -47,14 +49,23 @@ fn the_echo_of_a_datagram_takes_none_of_the_lines_behind_it() {
 
 #[test]
 fn an_event_may_start_within_an_echo() {
-    let stream = format!("SKSENDTO{}SKSCAN 2 FFFFFFFF 6EVENT 29 {PEER}\r\n", received("0001 x"));
-    assert_eq!(names(&stream), ["SKSENDTO echo", "ERXUDP", "SKSCAN", "EVENT"]);
+    let stream = format!(
+        "SKSENDTO{}SKSCAN 2 FFFFFFFF 6EVENT 29 {PEER}\r\n",
+        received("0001 x")
+    );
+    assert_eq!(
+        names(&stream),
+        ["SKSENDTO echo", "ERXUDP", "SKSCAN", "EVENT"]
+    );
 }
 
 #[test]
 fn lines_in_a_binary_payload_are_data() {
     let payload = format!("\r\nEVENT 26 {PEER}\r\nOK\r\n");
-    assert_eq!(names(&received(&format!("{:04X} {payload}", payload.len()))), ["ERXUDP"]);
+    assert_eq!(
+        names(&received(&format!("{:04X} {payload}", payload.len()))),
+        ["ERXUDP"]
+    );
 }
 
 #[test]
@@ -67,24 +78,43 @@ fn a_datagram_that_is_cut_anywhere_spares_the_next() {
 }
 
 #[test]
-fn a_lost_digit_is_damage() {
-    for line in [format!("EVENT 2 {PEER}\r\n"), "  Pan ID:A1B\r\n".into(), received("0004 1081000")] {
+fn a_lost_byte_is_damage() {
+    for line in [
+        format!("EVENT 2 {PEER}\r\n"),
+        "  Pan ID:A1B\r\n".into(),
+        received("0004 1081000"),
+        received("0004 xyz"),
+    ] {
         assert_eq!(decode(&line, true), [None], "{line}");
     }
 }
 
 #[test]
 fn an_endless_line_is_given_up() {
-    assert_eq!(names(&format!("{}\r\nOK\r\n", "x".repeat(6000))), ["!", "!", "unknown", "OK"]);
+    let endless_address = received("0001 x").replacen(PEER, &"0".repeat(3000), 1);
+    wirecheck::properties::splitting_changes_nothing::<Wire>(endless_address.as_bytes(), 7);
+    assert_eq!(
+        names(&format!("{}\r\nOK\r\n", "x".repeat(6000))),
+        ["!", "!", "unknown", "OK"]
+    );
 }
 
 #[test]
 fn no_piece_of_a_broken_echo_shows_the_password() {
     let echo = "SKSETPWD C Q1W2E3R4T5Y6\r\n";
-    for (at, intruder) in (0..echo.len()).flat_map(|at| ["\r", " ", "EVER 1.2", "#"].map(|it| (at, it))) {
+    for (at, intruder) in
+        (0..echo.len()).flat_map(|at| ["\r", " ", "EVER 1.2", "#"].map(|it| (at, it)))
+    {
         let (before, after) = echo.split_at(at);
-        let intruder = if intruder.len() > 1 && at > 0 { format!("EVENT 29 {PEER}\r\n") } else { intruder.into() };
-        for mut packet in decode(&format!("{before}{intruder}{after}"), true).into_iter().flatten() {
+        let intruder = if intruder.len() > 1 && at > 0 {
+            format!("EVENT 29 {PEER}\r\n")
+        } else {
+            intruder.into()
+        };
+        for mut packet in decode(&format!("{before}{intruder}{after}"), true)
+            .into_iter()
+            .flatten()
+        {
             let shown = format!("{packet:?}");
             packet.blank(Blank::Secrets);
             let shown = shown + &String::from_utf8(packet.encode(&()).unwrap()).unwrap();
@@ -96,7 +126,10 @@ fn no_piece_of_a_broken_echo_shows_the_password() {
 #[test]
 fn a_credential_that_would_be_another_argument_or_command_is_refused() {
     for password in ["", "two words", "x\r\nSKERASE"] {
-        let command = SetPassword { length: 12, password: password.into() };
+        let command = SetPassword {
+            length: 12,
+            password: password.into(),
+        };
         assert!(Packet::<Wire>::new(command).encode(&()).is_err());
     }
 }
@@ -105,7 +138,10 @@ fn a_credential_that_would_be_another_argument_or_command_is_refused() {
 fn numbers_mean_what_the_reference_says() {
     let all_channels = |time| (ScanTime(time).per_channel() * 28).as_millis();
     assert_eq!([4, 6, 8].map(all_channels), [4_569, 17_472, 69_081]);
-    assert_eq!([33, 60, 61].map(|it| Channels::from(Channel(it)).0), [1, 1 << 27, 0]);
+    assert_eq!(
+        [33, 60, 61].map(|it| Channels::from(Channel(it)).0),
+        [1, 1 << 27, 0]
+    );
     assert_eq!(Channels::ALL.iter().count(), 28);
     assert_eq!([0, 0x51, 255].map(|it| Level(it).rssi()), [-104, -82, -34]);
 }

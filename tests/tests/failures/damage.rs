@@ -40,8 +40,14 @@ async fn a_damaged_frame_spares_the_one_right_behind_it(model: &str) {
                     b"whole" => break,
                     // SKSTACK's lines have no checksum, so a flipped bit of a payload goes unnoticed.
                     other if model == "skstack" && fault == Fault::FlipByte => {
-                        let flipped = other.iter().zip(b"damaged").map(|(a, b)| (a ^ b).count_ones());
-                        assert!(other.len() == 7 && flipped.sum::<u32>() <= 1, "round {round}");
+                        let flipped = other
+                            .iter()
+                            .zip(b"damaged")
+                            .map(|(a, b)| (a ^ b).count_ones());
+                        assert!(
+                            other.len() == 7 && flipped.sum::<u32>() <= 1,
+                            "round {round}"
+                        );
                     }
                     other => assert_eq!(other, b"damaged", "{fault:?} in round {round}"),
                 }

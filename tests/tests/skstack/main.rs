@@ -48,12 +48,16 @@ fn meter_options() -> MeterOptions {
 
 /// Adds a meter, and tells the station nothing but its credentials.
 fn house(bench: &Bench, mut station: Station, meter: &MeterOptions) -> (sim::Meter, Station) {
-    let text = format!("modem = 'skstack+sim:'\n[credentials]\nroute_b_id = '{ID}'\nroute_b_password = '{PASSWORD}'");
+    let text = format!(
+        "modem = 'skstack+sim:'\n[credentials]\nroute_b_id = '{ID}'\nroute_b_password = '{PASSWORD}'"
+    );
     station.config = Config::parse(&text).unwrap();
     (bench.simulator.add_meter(meter), station)
 }
 
 async fn assert_reads(node: &Node) {
-    let mut meter = soon(meshmodem_meter::Meter::new(&*node.modem)).await.unwrap();
+    let mut meter = soon(meshmodem_meter::Meter::bind(node.modem.clone()))
+        .await
+        .unwrap();
     assert_eq!(soon(meter.read()).await.unwrap().power_w, Some(500));
 }

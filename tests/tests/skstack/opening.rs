@@ -10,7 +10,11 @@ use crate::*;
 async fn a_meter_is_read_whatever_an_earlier_program_has_left() {
     let address = "FE80:0000:0000:0000:0211:2233:4455:6677";
     for model in DIALECTS {
-        let side = if model == SKSTACK || model == "skstack-dss" { " 0" } else { "" };
+        let side = if model == SKSTACK || model == "skstack-dss" {
+            " 0"
+        } else {
+            ""
+        };
         for left in [
             "SKSREG SFE 0\r\n".into(),
             "SKSREG SFE 1\r\nSKSREG SA2 1\r\nSKSREG SF0 1\r\n".into(),
@@ -38,15 +42,28 @@ async fn a_meter_is_read_whatever_an_earlier_program_has_left() {
 
 #[tokio::test(start_paused = true)]
 async fn opening_only_asks_and_names_the_stack() {
-    let firmwares = ["1.5.2, dual stack", "1.2.10, single stack", "1.2.8, single stack", "1.2.8, dual stack"];
+    let firmwares = [
+        "1.5.2, dual stack",
+        "1.2.10, single stack",
+        "1.2.8, single stack",
+        "1.2.8, dual stack",
+    ];
     for (model, firmware) in DIALECTS.into_iter().zip(firmwares) {
         let bench = Bench::start();
         let mut station = bench.add(model, Role::Device);
         station.config.modem.vendor = "auto".into();
         let info = station.open().await.info();
-        assert_eq!((info.vendor, &*info.firmware, info.eui64), (SKSTACK, firmware, station.sim.eui64()));
+        assert_eq!(
+            (info.vendor, &*info.firmware, info.eui64),
+            (SKSTACK, firmware, station.sim.eui64())
+        );
         let requests = station.sim.take_requests();
-        assert!(requests.iter().all(|name| ["unknown", "SKVER", "SKINFO"].contains(name)), "{requests:?}");
+        assert!(
+            requests
+                .iter()
+                .all(|name| ["unknown", "SKVER", "SKINFO"].contains(name)),
+            "{requests:?}"
+        );
     }
 }
 
@@ -59,6 +76,9 @@ async fn what_a_dongle_cannot_do_is_refused_before_the_port_is_opened() {
     ] {
         let config = Config::new(&format!("skstack:nowhere?{query}")).unwrap();
         let error = Opener::new().open(&config).await.unwrap_err();
-        assert!(error.kind() == kind && error.to_string().contains(words), "{error:?}");
+        assert!(
+            error.kind() == kind && error.to_string().contains(words),
+            "{error:?}"
+        );
     }
 }

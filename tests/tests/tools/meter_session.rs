@@ -10,7 +10,7 @@ use crate::meter::{HALF_HOUR, House, reader, usual};
 
 const MINUTE: Duration = Duration::from_secs(60);
 
-each_model!([j11 cpx3 usi]:
+each_model!([j11 cpx3 skstack usi]:
     a_mute_meter_gets_a_new_session_after_two_unanswered_readings,
     new_sessions_grow_rare_while_the_meter_stays_mute,
     one_unanswered_reading_keeps_the_session,

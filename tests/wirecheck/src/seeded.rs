@@ -22,6 +22,17 @@ fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
     }
 }
 
+/// Gives a line of text another number. Random bytes would hardly ever leave it well-formed.
+fn change_a_digit(text: &mut [u8], rng: &mut Rng) {
+    let digits: Vec<_> = text
+        .iter_mut()
+        .filter(|it| it.is_ascii_hexdigit())
+        .collect();
+    if let Some(digit) = rng.choice(digits) {
+        *digit = *rng.choice(b"0123456789ABCDEFabcdef").unwrap();
+    }
+}
+
 /// Every vector's message round-trips with other values in its fields.
 pub fn round_trips<P: Protocol>(vectors: &[Vector<P>]) {
     let mut rng = Rng::with_seed(SEED);
@@ -29,10 +40,13 @@ pub fn round_trips<P: Protocol>(vectors: &[Vector<P>]) {
         let declaration = vector.decode().unwrap().declaration();
         let frame = only_frame::<P>(&vector.frame).unwrap();
         let mut hits = 0;
-        for _ in 0..100 {
+        for round in 0..100 {
             let envelope = P::open(&frame).unwrap();
             let mut payload = envelope.payload.to_vec();
-            mutate(&mut payload, &mut rng);
+            match vector.is_text() && round % 2 == 0 {
+                true => change_a_digit(&mut payload, &mut rng),
+                false => mutate(&mut payload, &mut rng),
+            }
             let envelope = Envelope {
                 payload: &payload,
                 ..envelope

@@ -77,6 +77,10 @@ impl<P: Protocol> Vector<P> {
         }
     }
 
+    pub(crate) fn is_text(&self) -> bool {
+        self.entry.is_text
+    }
+
     /// The one packet in the frame.
     pub fn decode(&self) -> Result<Packet<P>, String> {
         let mut found = Vec::new();

@@ -96,7 +96,14 @@ fn a_wrong_key_is_named() {
             right.replace("0e0f", "0000").replace("CDEF", "0000"),
         );
         let ended = lab.run("-c device.toml send coordinator 61616 hello");
-        ended.fails(1, if ["j11", "skstack"].contains(&vendor) { "password" } else { "key" });
+        ended.fails(
+            1,
+            if ["j11", "skstack"].contains(&vendor) {
+                "password"
+            } else {
+                "key"
+            },
+        );
     }
 }
 

@@ -12,14 +12,23 @@ fn one_command_reads_the_meter_through_either_kind_of_dongle() {
     ]);
     let _sim = lab.sim("j11=a skstack=b skstack-bp35a1=c skstack-ips=d skstack-dss=e --meter");
     for port in ["a", "b", "c", "d", "e"] {
-        let reading = lab.run(&format!("-m auto:{port} meter --once --json")).json();
+        let reading = lab
+            .run(&format!("-m auto:{port} meter --once --json"))
+            .json();
         assert_eq!(reading[0]["power_w"], 500, "{port}");
     }
 }
 
 #[test]
 fn a_log_decodes_alike_however_it_was_saved() {
-    const LINES: [&str; 6] = ["SKSETPWD C Q1W2E3R4T5Y6", "OK", "EPANDESC", "  Channel:3B", "21 0A 22 40", "FAIL ER10"];
+    const LINES: [&str; 6] = [
+        "SKSETPWD C Q1W2E3R4T5Y6",
+        "OK",
+        "EPANDESC",
+        "  Channel:3B",
+        "21 0A 22 40",
+        "FAIL ER10",
+    ];
     let each = |form: fn(&str) -> String| LINES.map(form).concat().into_bytes();
     let utf16 = format!("\u{feff}{}", LINES.join("\r\n"));
     let lab = Lab::new();
@@ -27,7 +36,17 @@ fn a_log_decodes_alike_however_it_was_saved() {
 
     let clean = decode(&each(|line| format!("{line}\r\n")));
     let names: Vec<&Value> = clean.iter().map(|line| &line["name"]).collect();
-    assert_eq!(names, ["SKSETPWD", "OK", "EPANDESC", "EPANDESC Channel", "EEDSCAN levels", "FAIL"]);
+    assert_eq!(
+        names,
+        [
+            "SKSETPWD",
+            "OK",
+            "EPANDESC",
+            "EPANDESC Channel",
+            "EEDSCAN levels",
+            "FAIL"
+        ]
+    );
     assert_eq!(clean[0]["fields"]["password"], "<hidden>");
     for log in [
         LINES.join("\n").into_bytes(),

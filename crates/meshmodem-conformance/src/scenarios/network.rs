@@ -114,7 +114,10 @@ pub(super) async fn two_pans(fixture: &Fixture<'_>) -> StepResult {
             _ => &[],
         };
         let multicast = other.socket.send_to(b"another", other.at(ALL_NODES));
-        (other.endpoint.succeeds_or_fails_with("sending to all nodes", excused, multicast)).await?;
+        (other
+            .endpoint
+            .succeeds_or_fails_with("sending to all nodes", excused, multicast))
+        .await?;
         socket.gets_nothing("the other network's multicast").await?;
         other.gets_nothing("the other network's unicast").await?;
         other.endpoint.has_peers(&[]).await?;

@@ -229,7 +229,12 @@ impl Coordinator {
 
     /// Without a device there is no key, and the dongle would send nothing or send it unencrypted.
     pub(super) fn require_session(&self) -> Result<()> {
-        let nobody = || Error::new(ErrorKind::NoRoute, "no device has joined, so there is no key to send with");
+        let nobody = || {
+            Error::new(
+                ErrorKind::NoRoute,
+                "no device has joined, so there is no key to send with",
+            )
+        };
         self.session.lock().device.map(drop).ok_or_else(nobody)
     }
 

@@ -97,6 +97,7 @@ impl Carrier for DataPath {
             context
                 .peers
                 .check_destination(Eui64::from_ipv6(*to.ip()))?;
+            self.coordinator.require_session()?;
         }
         if let Some(tap) = &context.tap {
             tap.datagram(Direction::Host, from, to, payload);

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use meshmodem_core::driver::is_retryable_join;
 use meshmodem_core::{
     Departure, Effort, Error, ErrorKind, Eui64, Membership, Network, Result, Scan, State,
 };
@@ -28,10 +29,40 @@ impl Device {
     }
 
     pub(super) async fn join(&self, network: &Network) -> Result<Membership> {
-        let (dongle, context) = (&*self.dongle, &self.dongle.context);
+        let context = &self.dongle.context;
         context.require_joiner()?;
         setup::password(&context.config)?;
         let (tuning, coordinator) = self.locate(network).await?;
+        self.enter(tuning, coordinator).await
+    }
+
+    /// Joins the last meter without a scan. It gives `None` if a scan must look for the meter after all.
+    pub(super) async fn join_known_meter(&self) -> Result<Option<Membership>> {
+        let dongle = &*self.dongle;
+        let (pan_id, meter) =
+            (dongle.context.saved).read(|stored| (stored.pan_id, stored.coordinator));
+        let pan_id = pan_id.filter(|&id| dongle.info.pan_id.is_none_or(|wanted| wanted == id));
+        let (Some(pan_id), Some(channel), Some(meter), State::Idle) =
+            (pan_id, dongle.known_channel(), meter, dongle.hub().state())
+        else {
+            return Ok(None);
+        };
+        match self.enter(Tuning { pan_id, channel }, meter).await {
+            Err(error) if is_retryable_join(&error) => Ok(None),
+            // The id may be that of another meter now. Only the meter that has it answers a scan.
+            Err(error) if error.kind() == ErrorKind::AuthenticationFailed => {
+                let found = Scanner(dongle).discover(&Scan::new(Effort::Normal)).await?;
+                match found.iter().any(|each| each.eui64 == Some(meter)) {
+                    true => Err(error),
+                    false => Ok(None),
+                }
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+
+    async fn enter(&self, tuning: Tuning, coordinator: Eui64) -> Result<Membership> {
+        let (dongle, context) = (&*self.dongle, &self.dongle.context);
         let membership = dongle.membership(tuning, coordinator);
         match dongle.hub().state() {
             State::Joined(present) if present == membership => return Ok(present),

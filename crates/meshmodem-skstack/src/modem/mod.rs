@@ -143,10 +143,19 @@ impl MeshModem for Modem {
 
     async fn connect(&self) -> Result<Membership> {
         setup::password(&self.dongle.context.config)?;
+        let device = self.device.clone();
+        if self.dongle.setup.is_route_b
+            && let Some(membership) =
+                (self.in_turn(async move { device.join_known_meter().await })).await?
+        {
+            return Ok(membership);
+        }
         driver::connect(self).await.map_err(|error| {
             let found_nothing = error.kind() == ErrorKind::NoNetwork && error.status().is_none();
             match found_nothing && self.dongle.setup.is_route_b {
-                true => error.hint("a meter answers only to its own id, so check route_b_id too"),
+                true => error.hint(
+                    "a meter answers only to its own id, so check the Route B id (route_b_id) too",
+                ),
                 false => error,
             }
         })

@@ -81,6 +81,8 @@ fn received(data: &[u8], length: usize, is_last: bool) -> Option<Front> {
         _ => length,
     };
     match data.get(end) {
+        // A byte has been lost, and the CR of the line's end would pass for the last one.
+        Some(b'\n') if data.get(end.wrapping_sub(1)) == Some(&b'\r') => None,
         Some(byte) if is_line_end(byte) && (end == length || end == 2 * length) => {
             Some(Front::Line(end))
         }

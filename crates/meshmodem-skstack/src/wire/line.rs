@@ -1,11 +1,12 @@
 //! A line's keyword, its end, and where a datagram lies in it.
 
 use alloc::vec::Vec;
+use core::net::Ipv6Addr;
 
 use meshmodem_wire::{Declared, Direction, Envelope, Inspect, MessageSet, Value};
 
 use super::limits::MAX_PAYLOAD;
-use super::words::number;
+use super::words::{Word, number};
 use super::{Done, Message, Received, SendTo, Wire};
 
 /// What a line starts with, and so which message it is.
@@ -57,10 +58,8 @@ impl DataSpan {
         for (at, word) in words.enumerate().take(fixed + optional + 2) {
             start += word.len();
             let word = word.strip_suffix(b" ")?;
-            if !word
-                .iter()
-                .all(|byte| byte.is_ascii_hexdigit() || *byte == b':')
-            {
+            let is_part = |byte: &u8| byte.is_ascii_hexdigit() || *byte == b':';
+            if Some(word.len()) > Ipv6Addr::WIDTH || !word.iter().all(is_part) {
                 return None;
             }
             if at > fixed && word.len() == 4 {
