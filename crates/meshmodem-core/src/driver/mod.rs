@@ -43,6 +43,7 @@
 
 mod admission;
 mod catalogue;
+mod desired_network;
 mod hub;
 mod peers;
 mod sockets;
@@ -54,6 +55,8 @@ use std::sync::Arc;
 
 pub use admission::Admission;
 pub use catalogue::{Catalogue, Register, Registers};
+#[doc(hidden)]
+pub use desired_network::DesiredNetwork;
 pub use hub::Hub;
 pub use meshmodem_wire::Direction;
 use parking_lot::Mutex;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use meshmodem_core::driver::Standing;
+use meshmodem_core::driver::{DesiredNetwork, Standing};
 use meshmodem_core::{Departure, Error, ErrorKind, Eui64, Membership, PanId, Result, Start, State};
 use tokio::sync::Mutex;
 
@@ -21,20 +21,6 @@ use crate::wire::{
 /// How often `rekey` changes the group key. Assumed: a device keeps the key before its present one,
 /// as it must during a distribution. No command removes that key, so a second change displaces it.
 const KEY_CHANGES: usize = 2;
-
-/// The network to run. The driver chooses whatever is `None`.
-#[derive(Clone, Copy)]
-struct DesiredNetwork {
-    pan_id: Option<PanId>,
-    channel: Option<Channel>,
-}
-
-impl DesiredNetwork {
-    fn is_met_by(self, network: Membership) -> bool {
-        self.pan_id.is_none_or(|id| id == network.pan_id)
-            && (self.channel).is_none_or(|channel| Some(channel.into()) == network.channel)
-    }
-}
 
 #[derive(Debug)]
 pub(super) struct Coordinator {
@@ -63,14 +49,7 @@ impl Coordinator {
         if self.lists.wanted_passwords()?.is_empty() {
             han_password(&context.config, None)?;
         }
-        let mut desired = DesiredNetwork {
-            pan_id: start.pan_id.or(module.info.pan_id),
-            channel: (start.channel.map(radio_channel).transpose()?).or(module.setup.channel),
-        };
-        if desired.pan_id == Some(PanId::BROADCAST) {
-            let message = "0xffff is the PAN id of broadcasts: use another";
-            return Err(Error::new(ErrorKind::InvalidArgument, message));
-        }
+        let mut desired = DesiredNetwork::new(start, &context.config, radio_channel)?;
         match module.hub().state() {
             State::Joined(running) if desired.is_met_by(running) => return Ok(running),
             State::Joined(_) => module.leave().await?,
@@ -93,7 +72,7 @@ impl Coordinator {
 
     async fn adopt_or_form(
         &self,
-        desired: DesiredNetwork,
+        desired: DesiredNetwork<Channel>,
         status: BlockStatus,
     ) -> Result<Membership> {
         if status == BlockStatus::AUTHENTICATION
@@ -125,7 +104,7 @@ impl Coordinator {
         Ok(pan_id.map(|id| module.membership(id, settings.channel, module.info.eui64)))
     }
 
-    async fn form(&self, desired: DesiredNetwork) -> Result<Membership> {
+    async fn form(&self, desired: DesiredNetwork<Channel>) -> Result<Membership> {
         let (module, scanner) = (&self.module, Scanner(&self.module));
         let channel = match desired.channel {
             Some(channel) => channel,

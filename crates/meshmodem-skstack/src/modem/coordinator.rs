@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use meshmodem_core::driver::{Eviction, Standing, optional, unused_pan_id};
+use meshmodem_core::driver::{DesiredNetwork, Eviction, Standing, optional, unused_pan_id};
 use meshmodem_core::{
     Departure, Error, ErrorKind, Eui64, LinkQuality, Membership, PanId, Peer, Rejection, Result,
     Start, State,
@@ -36,20 +36,6 @@ struct Session {
     is_serving: bool,
 }
 
-/// The network to run. The driver chooses whatever is `None`.
-#[derive(Clone, Copy)]
-struct DesiredNetwork {
-    pan_id: Option<PanId>,
-    channel: Option<Channel>,
-}
-
-impl DesiredNetwork {
-    fn is_met_by(self, network: Membership) -> bool {
-        self.pan_id.is_none_or(|id| id == network.pan_id)
-            && (self.channel).is_none_or(|channel| Some(channel.into()) == network.channel)
-    }
-}
-
 /// Starting and stopping the network.
 impl Coordinator {
     pub(super) fn new(dongle: Arc<Dongle>) -> Self {
@@ -69,14 +55,7 @@ impl Coordinator {
         let (dongle, context) = (&*self.dongle, &self.dongle.context);
         context.require_coordinator("start a network")?;
         setup::password(&context.config)?;
-        let mut desired = DesiredNetwork {
-            pan_id: start.pan_id.or(dongle.info.pan_id),
-            channel: (start.channel.map(radio_channel).transpose()?).or(dongle.setup.channel),
-        };
-        if desired.pan_id == Some(PanId::BROADCAST) {
-            let message = "0xffff is the PAN id of broadcasts: use another";
-            return Err(Error::new(ErrorKind::InvalidArgument, message));
-        }
+        let mut desired = DesiredNetwork::new(start, &context.config, radio_channel)?;
         match dongle.hub().state() {
             State::Joined(running) if desired.is_met_by(running) => return Ok(running),
             State::Joined(_) => self.leave().await?,
@@ -94,7 +73,7 @@ impl Coordinator {
 
     /// A running network is taken over only for the sake of a device that may stay. That device's
     /// standing also shows that the dongle has the configured password, which cannot be read.
-    async fn adopt_or_form(&self, desired: DesiredNetwork) -> Result<Membership> {
+    async fn adopt_or_form(&self, desired: DesiredNetwork<Channel>) -> Result<Membership> {
         let (dongle, peers) = (&*self.dongle, &self.dongle.context.peers);
         let running = self.running_network().await?;
         let running =
@@ -132,7 +111,7 @@ impl Coordinator {
         }))
     }
 
-    async fn form(&self, desired: DesiredNetwork) -> Result<Membership> {
+    async fn form(&self, desired: DesiredNetwork<Channel>) -> Result<Membership> {
         let dongle = &*self.dongle;
         self.forget_session();
         dongle.restart().await?;
