@@ -21,7 +21,10 @@ fn check_request(request: Request) {
         Err(refusal) => return assert_printable(refusal.message),
     };
     let written = call.to_request(Some(1)).to_string();
-    let Line::Single(Request { call: Ok(again), .. }) = Line::parse(written.as_bytes()) else {
+    let Line::Single(Request {
+        call: Ok(again), ..
+    }) = Line::parse(written.as_bytes())
+    else {
         panic!("{written} is refused");
     };
     assert_eq!(again.method(), call.method());
@@ -44,7 +47,9 @@ pub fn seeds() -> Seeds {
         r#"{"name": "a", "value": {"record": [{"name": "b", "value": [{"bytes": "00"}, {"code": 1, "digits": 2}]}]}}"#,
     ];
     let requests = Call::METHODS.iter().flat_map(|method| {
-        parameters.map(|params| format!(r#"{{"jsonrpc": "2.0", "id": 1, "method": "{method}", "params": {params}}}"#))
+        parameters.map(|params| {
+            format!(r#"{{"jsonrpc": "2.0", "id": 1, "method": "{method}", "params": {params}}}"#)
+        })
     });
     let mut seeds: Vec<String> = requests.collect();
     seeds.push(format!("[{}, {}, 1]", seeds[0], seeds[9]));

@@ -5,7 +5,9 @@ use std::{fs, io, path::Path};
 // The build is instrumented, and this has what the instrumentation calls.
 use libfuzzer_sys as _;
 use meshmodem::{cpx3, j11, plcsuite, skstack, usi};
-use meshmodem_fuzz::{Seeds, Vendor, driver, files, firmware, frames, ipv6, messages, requests, text};
+use meshmodem_fuzz::{
+    Seeds, Vendor, driver, files, firmware, frames, ipv6, messages, requests, text,
+};
 
 fn main() -> io::Result<()> {
     vendor::<cpx3::wire::Wire>()?;

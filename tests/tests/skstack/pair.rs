@@ -1,6 +1,7 @@
 //! Two dongles, and the limits of each.
 
 use meshmodem::sim::Fault;
+use meshmodem::skstack::wire::attributes::PANA_SESSION_LIFETIME;
 use meshmodem::{ALL_NODES, Departure, Peer, Ping, Role};
 use meshmodem_tests::{PORT, Pair, wait_for};
 use tokio::time::sleep;
@@ -187,4 +188,25 @@ async fn the_transmit_time_limit_is_busy_and_costs_no_session() {
         [Some(0x32), Some(0x33)]
     );
     pair.exchange().await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_setting_reads_the_same_throughout_the_reset_of_a_join() {
+    let bench = Bench::start();
+    let (coordinator, device) = bench.stations(SKSTACK, SKSTACK);
+    let (_coordinator, device) = (connected(&coordinator).await, device.open().await);
+    device
+        .modem
+        .write(PANA_SESSION_LIFETIME, 2000)
+        .await
+        .unwrap();
+    let watch = async {
+        loop {
+            assert_eq!(device.modem.read(PANA_SESSION_LIFETIME).await, Ok(2000));
+        }
+    };
+    tokio::select! {
+        joined = soon(device.connect()) => assert!(joined.is_ok(), "{joined:?}"),
+        () = watch => {}
+    }
 }

@@ -104,13 +104,13 @@ impl Dongle {
         }
         let mut tuning = self.tuning.lock().await;
         *tuning = None;
-        self.client.reset().await?;
+        let reset = self.settings.restore_after(self.client.reset()).await;
         drop(tuning);
         self.ports.forget().await;
+        reset?;
         if self.client.info.side == ActiveSide::HAN {
             optional(self.client.set_register(Register::ACTIVE_SIDE, 0).await)?;
         }
-        self.settings.restore().await?;
         self.is_in_known_state.store(true, Ordering::Relaxed);
         Ok(())
     }
@@ -145,7 +145,7 @@ impl Dongle {
             .set_route_b_id(setup::route_b_id(config)?)
             .await?;
         // The dongle may have restarted unnoticed while it was in no network.
-        self.settings.restore().await?;
+        self.settings.restore_after(async { Ok(()) }).await?;
         self.open_ports().await
     }
 

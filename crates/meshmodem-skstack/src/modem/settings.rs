@@ -14,8 +14,27 @@ use crate::wire::{ErrorCode, ReadRegister, Register, attributes};
 #[derive(Debug)]
 pub(super) struct Settings {
     client: Arc<Client>,
-    /// What has been written. The driver's own `SKRESET` must not lose it.
-    written: Mutex<BTreeMap<Register, u64>>,
+    written: Mutex<Written>,
+}
+
+/// What has been written. The driver's own `SKRESET` must not lose it, even for a moment.
+#[derive(Debug, Default)]
+struct Written {
+    values: BTreeMap<Register, u64>,
+    /// The dongle may have been reset since.
+    may_be_lost: bool,
+}
+
+impl Written {
+    async fn restore(&mut self, client: &Client) -> Result<()> {
+        if self.may_be_lost {
+            for (&register, &value) in &self.values {
+                optional(client.set_register(register, value).await)?;
+            }
+            self.may_be_lost = false;
+        }
+        Ok(())
+    }
 }
 
 fn unknown() -> Error {
@@ -40,22 +59,24 @@ impl Settings {
     }
 
     pub(super) async fn forget(&self) {
-        self.written.lock().await.clear();
+        self.written.lock().await.values.clear();
     }
 
-    /// Writes the registers again that have been written before.
-    pub(super) async fn restore(&self) -> Result<()> {
-        let written = self.written.lock().await;
-        for (&register, &value) in &*written {
-            optional(self.client.set_register(register, value).await)?;
-        }
-        Ok(())
+    /// Runs a step that may reset the registers, and then writes them again. If that fails, the next
+    /// read makes up for it.
+    pub(super) async fn restore_after(&self, step: impl Future<Output = Result<()>>) -> Result<()> {
+        let mut written = self.written.lock().await;
+        written.may_be_lost = true;
+        step.await?;
+        written.restore(&self.client).await
     }
 }
 
 impl Registers for Settings {
     async fn read(&self, attribute: driver::Register) -> Result<Option<Vec<u8>>> {
         let register = locate(attribute)?;
+        let mut written = self.written.lock().await;
+        written.restore(&self.client).await?;
         let text = match self.client.read(ReadRegister { register }).await {
             Err(error) if has_code(&error, ErrorCode::INVALID_ARGUMENT) => return Err(unknown()),
             outcome => outcome?.value,
@@ -88,7 +109,7 @@ impl Registers for Settings {
             .fold(0, |number, &byte| number << 8 | u64::from(byte));
         let mut written = self.written.lock().await;
         self.client.set_register(register, number).await?;
-        written.insert(register, number);
+        written.values.insert(register, number);
         Ok(())
     }
 }
