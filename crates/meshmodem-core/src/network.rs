@@ -160,12 +160,18 @@ pub struct Scan {
     pub effort: Effort,
     /// About how long to take, instead of the configuration's `scan_time` or the driver's choice.
     pub time: Option<Duration>,
+    /// Fail if the modem can scan only after a setting in its flash has been changed.
+    #[doc(hidden)]
+    pub keeps_flash: bool,
 }
 
 impl Scan {
     /// A scan with this effort.
     pub fn new(effort: Effort) -> Self {
-        Self { effort, time: None }
+        Self {
+            effort,
+            ..Self::default()
+        }
     }
 }
 

@@ -42,7 +42,6 @@ async fn assert_none_fell(pair: &Pair, before: [u32; 2]) -> [u32; 2] {
     nodes.map(counter)
 }
 
-/// Failure 8.
 async fn counters_outlast_crashes_and_resets(model: &str) {
     let (_bench, mut pair) = recovering(model).await;
     let mut counts = assert_none_fell(&pair, [0, 0]).await;
@@ -65,7 +64,6 @@ async fn counters_outlast_crashes_and_resets(model: &str) {
     }
 }
 
-/// Failure 8.
 async fn the_bound_keeps_ahead_of_a_modem_that_counts_by_itself(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let node = &pair.coordinator;
@@ -81,7 +79,6 @@ async fn the_bound_keeps_ahead_of_a_modem_that_counts_by_itself(model: &str) {
     assert_none_fell(&pair, counts).await;
 }
 
-/// Failure 8.
 async fn a_modem_that_counted_on_without_its_host_is_not_set_back(model: &str) {
     let (_bench, mut pair) = recovering(model).await;
     sleep(SECOND).await;
@@ -111,7 +108,6 @@ async fn on_a_disk(model: &str) -> (Bench, Pair, Disk) {
     )
 }
 
-/// Failure 8.
 async fn no_network_is_entered_without_a_stored_bound(model: &str) {
     let (_bench, pair, disk) = on_a_disk(model).await;
     disk.set(Writes::Fail);
@@ -124,7 +120,6 @@ async fn no_network_is_entered_without_a_stored_bound(model: &str) {
     assert!(stored_bound(&pair.device.station.store).await > counter(&pair.device));
 }
 
-/// Failure 8.
 async fn sending_stops_before_a_bound_that_cannot_be_stored(model: &str) {
     let (_bench, pair, disk) = on_a_disk(model).await;
     let device = &pair.device;

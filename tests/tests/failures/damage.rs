@@ -11,7 +11,6 @@ each_model!(
     a_damaged_reply_gives_no_wrong_value
 );
 
-/// Failure 10.
 async fn a_damaged_frame_spares_the_one_right_behind_it(model: &str) {
     // A plcSUITE modem holds data back until the host, or its watchdog, acknowledges what came before.
     let limit = if model.starts_with("plcsuite") {
@@ -61,7 +60,6 @@ async fn a_damaged_frame_spares_the_one_right_behind_it(model: &str) {
     assert!(counters.damaged_frames >= 100, "{counters:?}");
 }
 
-/// Failure 10.
 async fn a_damaged_reply_gives_no_wrong_value(model: &str) {
     let (_bench, node) = &idle(model).await;
     let known = constants(node).await;

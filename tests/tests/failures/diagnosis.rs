@@ -45,20 +45,18 @@ fn assert_says(error: &Error, kind: ErrorKind, words: &str) {
     );
 }
 
-/// Failure 11.
 async fn silence_is_called_silence(model: &str) {
     let error = open_on(model, |_| b"").await;
     assert_says(&error, ErrorKind::Timeout, "the port is silent");
 }
 
-/// Failure 11. It is what a wrong baud rate looks like.
+/// This is what a wrong baud rate looks like.
 async fn garbage_is_called_garbage(model: &str) {
     let error = open_on(model, |_| b"\xf8\x00\x80\x78\xfe\x1e\xe0\x66\x98").await;
     assert_says(&error, ErrorKind::Timeout, "garbage");
     assert_says(&error, ErrorKind::Timeout, "baud rate");
 }
 
-/// Failure 11.
 async fn an_skstack_dongle_is_named(model: &str) {
     let dongle = |heard: &[u8]| match heard.ends_with(b"SKVER\r\n") {
         true => &b"SKVER\r\nEVER 1.2.10\r\nOK\r\n"[..],
@@ -72,7 +70,6 @@ async fn an_skstack_dongle_is_named(model: &str) {
     assert_says(&error, ErrorKind::InvalidConfig, remedy);
 }
 
-/// Failure 11.
 async fn another_vendors_modem_is_named(model: &str) {
     for other in MODELS.iter().filter(|other| !other.starts_with(model)) {
         let (_bench, _, mut station) = stations(other);
@@ -83,7 +80,6 @@ async fn another_vendors_modem_is_named(model: &str) {
     }
 }
 
-/// Failure 11.
 async fn firmware_for_another_standard_is_named(_: &str) {
     let bench = Bench::start();
     let station = bench.add("plcsuite-prime", Role::Device);
@@ -91,7 +87,6 @@ async fn firmware_for_another_standard_is_named(_: &str) {
     assert_says(&outcome.unwrap_err(), ErrorKind::Unsupported, "PRIME");
 }
 
-/// Failure 11.
 async fn a_modem_in_its_fatal_state_is_not_called_garbage(model: &str) {
     let (_bench, _, station) = stations(model);
     station.sim.fault(meshmodem::sim::Fault::Fatal);

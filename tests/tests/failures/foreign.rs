@@ -229,7 +229,6 @@ async fn a_foreign_driver_has_its_own_key_and_the_same_recovery() {
     assert_eq!(socket.recv_from().await.unwrap().payload, b"echo");
 }
 
-/// Failure 13.
 #[tokio::test(start_paused = true)]
 async fn rejoining_escalates_from_remembered_values_through_scans_to_a_reset() {
     use Step::{Join, Open, Reset};

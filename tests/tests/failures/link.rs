@@ -21,7 +21,6 @@ each_model!(
     a_half_open_bridge_is_noticed_and_replaced,
 );
 
-/// Failure 4.
 async fn calls_fail_at_once_while_the_adapter_is_away(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, sockets) = (&pair.device, Sockets::bind(&pair).await);
@@ -82,7 +81,6 @@ async fn pauses(station: &Station) -> Vec<Duration> {
     times.windows(2).map(|two| two[1] - two[0]).collect()
 }
 
-/// Failure 4.
 async fn reopening_backs_off_with_a_cap_and_jitter(model: &str) {
     let (_bench, one, other) = stations(model);
     let (one, other) = (pauses(&one).await, pauses(&other).await);
@@ -110,7 +108,6 @@ async fn bridge(listener: TcpListener, modem: sim::Modem, freeze: Arc<Notify>) {
     }
 }
 
-/// Failure 5.
 async fn a_half_open_bridge_is_noticed_and_replaced(model: &str) {
     // A paused clock jumps to the next timer while bytes are in the kernel, so keep one near.
     tokio::spawn(async {

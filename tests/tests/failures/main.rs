@@ -1,4 +1,4 @@
-//! What breaks in the field, on every vendor. The numbers are those of docs/reliability.md.
+//! What breaks in the field, on every vendor. docs/reliability.md lists the guarantees.
 #![cfg(test)]
 
 mod admission;

@@ -21,7 +21,6 @@ each_model!(
 each_model!([cpx3 cpx3_2022 plcsuite plcsuite_7 skstack usi]: devices_carry_on_when_the_coordinators_host_restarts);
 each_model!([cpx3 cpx3_2022 usi]: devices_carry_on_when_the_coordinators_modem_resets);
 
-/// Failure 6.
 async fn start_up_gets_through_a_reset_and_noise_at_every_opening(model: &str) {
     for seed in 0..20 {
         let bench = Bench::on(Simulator::builder().seed(seed).start());
@@ -39,7 +38,6 @@ async fn start_up_gets_through_a_reset_and_noise_at_every_opening(model: &str) {
     }
 }
 
-/// Failure 6.
 async fn start_up_gets_through_an_earlier_hosts_replies(model: &str) {
     let (_bench, _, station) = stations(model);
     let earlier = station.open().await;
@@ -68,7 +66,6 @@ async fn stop_at(step: u64, station: &Station) -> bool {
     was_stopped
 }
 
-/// Failure 14.
 async fn opening_works_wherever_an_earlier_host_stopped(model: &str) {
     for step in 0.. {
         let (_bench, coordinator, device) = stations(model);
@@ -87,7 +84,6 @@ async fn opening_works_wherever_an_earlier_host_stopped(model: &str) {
     }
 }
 
-/// Failure 14.
 async fn a_joined_modem_with_open_ports_is_taken_over(model: &str) {
     let (_bench, mut pair) = recovering(model).await;
     let sockets = Sockets::bind(&pair).await;
@@ -103,7 +99,6 @@ async fn a_joined_modem_with_open_ports_is_taken_over(model: &str) {
     pair.exchange().await;
 }
 
-/// Failure 14.
 async fn the_modems_can_swap_roles(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (first, second) = (crash(pair.coordinator).await, crash(pair.device).await);
@@ -113,7 +108,6 @@ async fn the_modems_can_swap_roles(model: &str) {
     Pair::join(&coordinator, &device).await.exchange().await;
 }
 
-/// Failure 14.
 async fn a_restarted_coordinator_keeps_its_network(model: &str) {
     let (_bench, mut coordinator, mut device) = stations(model);
     for config in [&mut coordinator.config, &mut device.config] {
@@ -132,7 +126,6 @@ async fn peers(coordinator: &Node) -> Vec<Eui64> {
     peers.iter().map(|peer| peer.eui64).collect()
 }
 
-/// Failure 14.
 async fn devices_carry_on_when_the_coordinators_host_restarts(model: &str) {
     let (_bench, mut pair) = recovering(model).await;
     let mut events = pair.device.events();
@@ -145,7 +138,6 @@ async fn devices_carry_on_when_the_coordinators_host_restarts(model: &str) {
     assert_eq!(drain(&mut events), []);
 }
 
-/// Failures 2 and 14.
 async fn devices_carry_on_when_the_coordinators_modem_resets(model: &str) {
     let (_bench, pair) = recovering(model).await;
     assert_eq!(soon(pair.coordinator.rekey()).await, Ok(vec![]));

@@ -14,7 +14,6 @@ each_model!(
     a_kicked_device_asks_only_slowly_and_returns_once_admitted,
 );
 
-/// Failure 13.
 async fn an_idle_device_notices_that_its_coordinator_is_gone_and_finds_it_again(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (sockets, mut events) = (Sockets::bind(&pair).await, pair.device.events());
@@ -34,7 +33,6 @@ async fn an_idle_device_notices_that_its_coordinator_is_gone_and_finds_it_again(
     sockets.await_service(&pair).await;
 }
 
-/// Failure 13.
 async fn a_network_that_has_moved_is_found_by_scanning_afresh(model: &str) {
     let (_bench, coordinator, mut device) = stations(model);
     (device.config.pan_id, device.config.channel) = (None, None);
@@ -47,7 +45,6 @@ async fn a_network_that_has_moved_is_found_by_scanning_afresh(model: &str) {
     pair.exchange().await;
 }
 
-/// Failure 13.
 async fn rejoining_goes_from_remembered_values_to_scans_to_a_reset(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, sim) = (&pair.device, &pair.device.station.sim);
@@ -74,7 +71,6 @@ async fn rejoining_goes_from_remembered_values_to_scans_to_a_reset(model: &str) 
     assert_eq!(attempts[1..], [(true, false), (true, false), (true, true)]);
 }
 
-/// Failure 13.
 async fn a_refused_key_is_reported_and_retried_only_slowly(model: &str) {
     let (_bench, mut pair) = recovering(model).await;
     let (rightful, mut events) = (crash(pair.coordinator).await, pair.device.events());
@@ -109,7 +105,6 @@ async fn a_refused_key_is_reported_and_retried_only_slowly(model: &str) {
     pair.exchange().await;
 }
 
-/// Failure 13.
 async fn a_kicked_device_asks_only_slowly_and_returns_once_admitted(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (sockets, device) = (Sockets::bind(&pair).await, pair.device.info().eui64);

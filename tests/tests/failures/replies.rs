@@ -18,7 +18,6 @@ each_model!(
     a_cancelled_sends_confirm_vouches_for_no_later_datagram,
 );
 
-/// Failure 1.
 async fn a_late_value_answers_no_later_read(model: &str) {
     let (_bench, node) = &idle(model).await;
     let known = constants(node).await;
@@ -39,7 +38,6 @@ async fn a_late_value_answers_no_later_read(model: &str) {
     assert!(counters.stale_replies > 0 && counters.timeouts > 0);
 }
 
-/// Failure 1.
 async fn a_doubled_value_answers_no_later_read(model: &str) {
     let (_bench, node) = &idle(model).await;
     let known = constants(node).await;
@@ -55,7 +53,6 @@ async fn a_doubled_value_answers_no_later_read(model: &str) {
     assert!(node.counters().stale_replies >= known.len() as u64);
 }
 
-/// Failure 1.
 async fn a_missing_reply_fails_only_its_own_call(model: &str) {
     let (_bench, node) = &idle(model).await;
     let (attribute, [value, _]) = setting(node);
@@ -66,7 +63,6 @@ async fn a_missing_reply_fails_only_its_own_call(model: &str) {
     assert_eq!(node.counters().timeouts, 1);
 }
 
-/// Failure 1.
 async fn a_late_confirm_vouches_for_no_later_datagram(model: &str) {
     let (_bench, pair) = unattended(model).await;
     let (sim, socket) = (&pair.device.station.sim, pair.device.bind(0).await.unwrap());
@@ -86,7 +82,6 @@ async fn a_late_confirm_vouches_for_no_later_datagram(model: &str) {
     send().await.unwrap();
 }
 
-/// Failure 1.
 async fn a_doubled_confirm_vouches_for_no_later_datagram(model: &str) {
     let (_bench, pair) = unattended(model).await;
     let (sim, socket) = (&pair.device.station.sim, pair.device.bind(0).await.unwrap());
@@ -99,7 +94,6 @@ async fn a_doubled_confirm_vouches_for_no_later_datagram(model: &str) {
     assert_eq!(pair.device.counters().stale_replies, 1);
 }
 
-/// Failure 1.
 async fn a_cancelled_sends_confirm_vouches_for_no_later_datagram(model: &str) {
     let (_bench, pair) = unattended(model).await;
     let (sim, socket) = (&pair.device.station.sim, pair.device.bind(0).await.unwrap());

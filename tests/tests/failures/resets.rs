@@ -85,17 +85,14 @@ async fn reset_at_every_step(model: &str, role: Role) {
     }
 }
 
-/// Failure 2.
 async fn a_device_survives_a_reset_at_every_step(model: &str) {
     reset_at_every_step(model, Role::Device).await;
 }
 
-/// Failure 2.
 async fn a_coordinator_survives_a_reset_at_every_step(model: &str) {
     reset_at_every_step(model, Role::Coordinator).await;
 }
 
-/// Failure 2.
 async fn recovery_survives_a_reset_at_every_step_of_its_own(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let sockets = Sockets::bind(&pair).await;
@@ -120,7 +117,6 @@ async fn recovery_survives_a_reset_at_every_step_of_its_own(model: &str) {
     }
 }
 
-/// Failure 2.
 async fn settings_sockets_groups_and_subscribers_carry_on(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, sockets) = (&pair.device, Sockets::bind(&pair).await);
@@ -147,7 +143,6 @@ async fn settings_sockets_groups_and_subscribers_carry_on(model: &str) {
     assert_eq!((counters.resets, counters.reconnects), (1, 1));
 }
 
-/// Failure 2.
 async fn a_setting_written_during_a_rejoin_is_the_one_that_stays(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, (attribute, [old, new])) = (&pair.device, setting(&pair.device));
@@ -169,7 +164,6 @@ async fn a_setting_written_during_a_rejoin_is_the_one_that_stays(model: &str) {
     assert_eq!(device.get(attribute).await, Ok(new));
 }
 
-/// Failure 2.
 async fn a_peer_that_the_application_admitted_stays_admitted(model: &str) {
     let (_bench, mut coordinator, device) = stations(model);
     coordinator.config.peers.clear();
@@ -182,7 +176,6 @@ async fn a_peer_that_the_application_admitted_stays_admitted(model: &str) {
     connected(&device).await.reaches(&coordinator).await;
 }
 
-/// Failure 2.
 async fn a_network_that_the_application_left_is_not_rejoined(model: &str) {
     let (_bench, pair) = recovering(model).await;
     soon(pair.device.leave()).await.unwrap();
@@ -191,7 +184,6 @@ async fn a_network_that_the_application_left_is_not_rejoined(model: &str) {
     assert_eq!(pair.device.state(), State::Idle);
 }
 
-/// Failure 2.
 async fn with_recovery_off_the_modem_stays_down_until_it_is_reset(model: &str) {
     let (_bench, pair) = unattended(model).await;
     let (device, sockets) = (&pair.device, Sockets::bind(&pair).await);
@@ -211,7 +203,6 @@ async fn with_recovery_off_the_modem_stays_down_until_it_is_reset(model: &str) {
     sockets.await_service(&pair).await;
 }
 
-/// Failure 2.
 async fn the_network_survives_a_reset_at_every_step_of_a_rekeying(model: &str) {
     for step in 0.. {
         let (_bench, pair) = recovering(model).await;
@@ -230,7 +221,6 @@ async fn the_network_survives_a_reset_at_every_step_of_a_rekeying(model: &str) {
     }
 }
 
-/// Failure 2.
 async fn a_reset_whose_announcement_is_lost_is_found_out(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, known) = (&pair.device, constants(&pair.device).await);

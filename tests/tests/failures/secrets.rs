@@ -103,7 +103,6 @@ async fn touch_secret_attributes(node: &Node, posted: &Posted) {
     }
 }
 
-/// Failure 12.
 async fn no_secret_shows_anywhere(model: &str) {
     let (log, file, shown) = (Posted::default(), Posted::default(), Posted::default());
     let _logging = log.take_log(Level::TRACE);

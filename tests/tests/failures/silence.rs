@@ -15,7 +15,6 @@ each_model!(
     a_modem_that_dies_during_a_rejoin_is_noticed,
 );
 
-/// Failure 3.
 async fn calls_to_a_silent_modem_end_at_their_deadlines(model: &str) {
     let (_bench, pair) = unattended(model).await;
     let (device, socket) = (&pair.device, pair.device.bind(0).await.unwrap());
@@ -27,7 +26,6 @@ async fn calls_to_a_silent_modem_end_at_their_deadlines(model: &str) {
     assert_eq!(kind(outcome), ErrorKind::Timeout);
 }
 
-/// Failure 3.
 async fn unconfirmed_data_is_never_reported_as_sent(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, sockets) = (&pair.device, Sockets::bind(&pair).await);
@@ -41,7 +39,6 @@ async fn unconfirmed_data_is_never_reported_as_sent(model: &str) {
     assert_eq!(arrivals(&sockets.coordinator).await, [b"next"]);
 }
 
-/// Failure 3.
 async fn the_watchdog_notices_silence_on_an_idle_link(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let sockets = Sockets::bind(&pair).await;
@@ -60,7 +57,6 @@ async fn the_watchdog_notices_silence_on_an_idle_link(model: &str) {
     }
 }
 
-/// Failure 3.
 async fn one_lost_reply_does_not_alarm_the_watchdog(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let mut events = pair.device.events();
@@ -71,7 +67,6 @@ async fn one_lost_reply_does_not_alarm_the_watchdog(model: &str) {
     assert_eq!(drain(&mut events), []);
 }
 
-/// Failure 3.
 async fn a_modem_that_dies_during_a_rejoin_is_noticed(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (device, mut events) = (&pair.device, pair.device.events());

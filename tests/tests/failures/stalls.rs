@@ -11,7 +11,6 @@ each_model!(
     a_stalled_subscriber_is_told_what_it_missed,
 );
 
-/// Failure 9.
 async fn an_unread_socket_keeps_the_newest_and_tells_what_it_lost(model: &str) {
     let (_bench, pair) = recovering(model).await;
     let (stalled, sockets) = (&pair.coordinator, Sockets::bind(&pair).await);
@@ -29,7 +28,6 @@ async fn an_unread_socket_keeps_the_newest_and_tells_what_it_lost(model: &str) {
     assert_eq!(stalled.counters().dropped_overflow, 44);
 }
 
-/// Failure 9.
 async fn a_stalled_subscriber_is_told_what_it_missed(model: &str) {
     let (_bench, _, station) = stations(model);
     let node = station.open().await;

@@ -17,6 +17,26 @@ fn address(eui64: Eui64) -> Config {
     Config::G3(G3Config::new(eui64, G3ConfigFlags::empty()))
 }
 
+/// A program that discovers and then joins has no other way out of that mode.
+#[tokio::test(start_paused = true)]
+async fn the_librarys_scan_ends_a_test_mode() {
+    let bench = Bench::start();
+    let (coordinator, device) = bench.stations("plcsuite", "plcsuite");
+    let test_mode = SystemConfig {
+        device_mode: DeviceMode::P2P,
+        ..Default::default()
+    };
+    client(&device.sim)
+        .await
+        .configure([Config::System(test_mode)])
+        .await
+        .unwrap();
+    let (coordinator, device) = (coordinator.open().await, device.open().await);
+    soon(coordinator.connect()).await.unwrap();
+    let found = soon(device.discover(Scan::default())).await.unwrap();
+    soon(device.join(&found[0])).await.unwrap();
+}
+
 #[tokio::test(start_paused = true)]
 async fn reading_and_scanning_write_nothing() {
     let test_mode = Config::System(SystemConfig {
@@ -40,7 +60,9 @@ async fn reading_and_scanning_write_nothing() {
         let node = station.open().await;
         node.read(MAC_MAX_FRAME_RETRIES).await.unwrap();
         node.check().await.unwrap();
-        let scanned = soon(node.discover(Scan::default())).await;
+        let mut scan = Scan::default();
+        scan.keeps_flash = !can_scan;
+        let scanned = soon(node.discover(scan)).await;
         assert_eq!(station.sim.stats().flash_writes, before);
         match scanned {
             Ok(_) => assert!(can_scan),

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use meshmodem::config::Transport;
 use meshmodem::link::capture::Capture;
-use meshmodem::sim::{Modem, Simulator};
 use meshmodem::state::MemoryStore;
 use meshmodem::{Config, MeshModem, Opener, async_trait};
 use meshmodem_conformance::{Outcome as Verdict, Rig, Scenario, Seat, scenarios};
@@ -13,7 +12,7 @@ use parking_lot::Mutex;
 use serde_json::json;
 use tempfile::NamedTempFile;
 
-use super::trial;
+use super::trial::{self, MakeOpener};
 use crate::app::App;
 use crate::columns::hanging;
 use crate::failure::{Failure, Outcome};
@@ -48,7 +47,7 @@ pub struct Args {
 
 struct Bench<'a> {
     app: &'a App,
-    seats: HashMap<Seat, (Config, Option<Modem>)>,
+    seats: HashMap<Seat, (Config, MakeOpener)>,
     /// Those of the scenario that is running.
     captures: Mutex<HashMap<Seat, (Capture, NamedTempFile)>>,
 }
@@ -80,8 +79,9 @@ impl Rig for Bench<'_> {
 
 impl Bench<'_> {
     fn opener(&self, seat: Seat) -> Opener {
-        let emulated = self.seats.get(&seat).and_then(|(_, modem)| modem.as_ref());
-        emulated.into_iter().fold(Opener::new(), Opener::emulated)
+        self.seats
+            .get(&seat)
+            .map_or_else(Opener::new, |(_, make)| make())
     }
 
     /// A modem that cannot be opened is one clear error, not a failure of every scenario.
@@ -148,7 +148,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
             .output
             .table(["SCENARIO", "CHECKS"], chosen.iter().map(row).collect());
     };
-    let (simulator, configs) = (trial::simulator(), [load(coordinator)?, load(device)?]);
+    let configs = [load(coordinator)?, load(device)?];
     for config in configs
         .iter()
         .filter(|config| config.modem.transport != Transport::Sim)
@@ -157,7 +157,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     }
     let bench = Bench {
         app,
-        seats: seats(configs, &simulator)?,
+        seats: seats(configs)?,
         captures: Mutex::default(),
     };
     bench.check_modems().await?;
@@ -222,10 +222,7 @@ fn load(modem: &str) -> Outcome<Config> {
 }
 
 /// Gives both modems the same keys, band and channel where only one, or neither, has them.
-fn seats(
-    [mut a, mut b]: [Config; 2],
-    simulator: &Simulator,
-) -> Outcome<HashMap<Seat, (Config, Option<Modem>)>> {
+fn seats([mut a, mut b]: [Config; 2]) -> Outcome<HashMap<Seat, (Config, MakeOpener)>> {
     fn share<T: Clone>(a: &mut Option<T>, b: &mut Option<T>, default: Option<T>) {
         *a = a.take().or_else(|| b.clone()).or(default);
         *b = b.take().or_else(|| a.clone());
@@ -239,16 +236,8 @@ fn seats(
     );
     share(&mut a.band, &mut b.band, None);
     share(&mut a.channel, &mut b.channel, None);
-    let seat = |(seat, config): (Seat, Config)| {
-        let model = (config.modem.transport == Transport::Sim).then(|| config.modem.vendor.parse());
-        let modem = model
-            .transpose()
-            .map_err(Failure::usage)?
-            .map(|model| simulator.add(model));
-        Ok((seat, (config, modem)))
-    };
-    [(Seat::Coordinator, a), (Seat::Device, b)]
-        .into_iter()
-        .map(seat)
-        .collect()
+    let configs = [a, b];
+    let openers = trial::openers(&configs)?;
+    let seats = [Seat::Coordinator, Seat::Device].into_iter();
+    Ok(seats.zip(configs.into_iter().zip(openers)).collect())
 }

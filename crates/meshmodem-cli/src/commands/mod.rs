@@ -10,16 +10,16 @@ use crate::failure::Outcome;
 /// Declares each command: its variant, and the module with its `Args` and `run`. The help text
 /// is the comment on `Args`.
 macro_rules! commands {
-    ($($variant:ident => $module:ident,)*) => {
+    ($($(#[$condition:meta])? $variant:ident => $module:ident,)*) => {
         #[derive(Debug, clap::Subcommand)]
         pub enum Command {
-            $($variant($module::Args),)*
+            $($(#[$condition])? $variant($module::Args),)*
         }
 
         impl Command {
             pub async fn run(self, app: &App) -> Outcome {
                 match self {
-                    $(Self::$variant(args) => Box::pin($module::run(app, args)).await,)*
+                    $($(#[$condition])? Self::$variant(args) => Box::pin($module::run(app, args)).await,)*
                 }
             }
         }
@@ -32,6 +32,7 @@ mod backup;
 mod completions;
 mod conform;
 mod decode;
+#[cfg(feature = "sim")]
 mod demo;
 mod energy_scan;
 mod events;
@@ -50,13 +51,16 @@ mod scan;
 mod send;
 mod serve;
 mod set;
+#[cfg(feature = "sim")]
 mod sim;
 mod stats;
 mod topology;
 mod tun;
 
 commands! {
+    #[cfg(feature = "sim")]
     Demo => demo,
+    #[cfg(feature = "sim")]
     Sim => sim,
     Probe => probe,
     Info => info,
@@ -90,15 +94,19 @@ impl Command {
     /// Whether a signal is the usual way for it to end.
     pub fn is_endless(&self) -> bool {
         match self {
-            Self::Meter(args) => args.is_endless(),
-            _ => matches!(self, Self::Sim(_)) || self.prints_events(),
+            #[cfg(feature = "sim")]
+            Self::Sim(_) => true,
+            _ => self.prints_events(),
         }
     }
 
     pub fn prints_events(&self) -> bool {
-        matches!(
-            self,
-            Self::Events(_) | Self::Listen(_) | Self::Serve(_) | Self::Tun(_)
-        )
+        match self {
+            Self::Meter(args) => args.is_endless(),
+            _ => matches!(
+                self,
+                Self::Events(_) | Self::Listen(_) | Self::Serve(_) | Self::Tun(_)
+            ),
+        }
     }
 }

@@ -18,7 +18,7 @@ pub struct Args {
     /// About how long to scan
     #[arg(long, value_name = "SECONDS", value_parser = arguments::seconds)]
     time: Option<Duration>,
-    /// Scan even if a service's coordinator cannot hear its devices meanwhile
+    /// Scan even if that leaves a service's coordinator deaf meanwhile, or ends a stored test mode
     #[arg(long)]
     force: bool,
 }
@@ -29,7 +29,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     } else {
         Effort::Normal
     });
-    scan.time = args.time;
+    (scan.time, scan.keeps_flash) = (args.time, !args.force);
     let deafens = |info: &Info| {
         !info
             .capabilities

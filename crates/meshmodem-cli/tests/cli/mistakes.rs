@@ -38,7 +38,6 @@ fn a_bad_value_is_refused_before_the_port_is_opened() {
         .fails(1, "but needs 32");
 }
 
-/// Failure 7.
 #[test]
 fn a_port_that_is_missing_busy_or_no_port_says_which() {
     let lab = Lab::new();
@@ -51,7 +50,6 @@ fn a_port_that_is_missing_busy_or_no_port_says_which() {
         .fails(1, "in use by another process");
 }
 
-/// Failure 15.
 #[test]
 fn two_processes_cannot_share_a_state_file() {
     let lab = Lab::new();

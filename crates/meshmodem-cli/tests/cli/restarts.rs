@@ -38,7 +38,6 @@ fn data_flows_after_a_coordinator_and_its_device_are_killed_again_and_again() {
     }
 }
 
-/// Failure 24.
 #[test]
 fn a_command_that_runs_on_waits_for_its_port_and_says_so_once() {
     let lab = Lab::new();
@@ -59,7 +58,6 @@ fn a_command_that_runs_on_waits_for_its_port_and_says_so_once() {
     lab.run("-m usi:a listen 1").fails(1, "in use");
 }
 
-/// Failure 22.
 #[test]
 fn sighup_ends_a_command_cleanly_unless_it_was_ignored_at_the_start() {
     use rustix::process::Signal;

@@ -168,7 +168,6 @@ fn sighup_reloads_and_a_file_with_an_error_changes_nothing() {
     );
 }
 
-/// Failure 26.
 #[test]
 fn data_flows_after_an_old_backup_is_restored_on_another_vendors_modem() {
     let lab = Lab::with_environment(&KEYS);

@@ -1,4 +1,4 @@
-//! Failure 15: a state file that is cut, shared or newer.
+//! A state file that is cut, shared or newer.
 
 use std::fs;
 use std::path::Path;

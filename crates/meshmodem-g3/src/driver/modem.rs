@@ -109,11 +109,6 @@ impl<B: Backend> MeshModem for Modem<B> {
     async fn connect(&self) -> Result<Membership> {
         if !self.stack().profile.setup.coordinator {
             self.stack().require_key()?;
-            // The scan that comes first may need those settings already.
-            if self.stack().backend.has_settings_to_store() {
-                self.procedure(|node| async move { node.store_settings().await })
-                    .await?;
-            }
         }
         driver::connect(self).await
     }

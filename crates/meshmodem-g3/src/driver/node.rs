@@ -96,7 +96,16 @@ impl<B: Backend> Node<B> {
             None => scan_time(&self.stack, scan.effort).await?,
         };
         let seconds = u8::try_from(time.as_secs().max(1)).unwrap_or(u8::MAX);
-        let beacons = self.stack.backend.discover(seconds).await?;
+        let backend = &self.stack.backend;
+        let may_store = !scan.keeps_flash && backend.has_settings_to_store();
+        let beacons = match backend.discover(seconds).await {
+            // The mode in the modem's flash may be one in which it cannot scan.
+            Err(error) if may_store && error.kind() == ErrorKind::Refused => {
+                backend.store_settings().await?;
+                backend.discover(seconds).await?
+            }
+            beacons => beacons?,
+        };
         Ok(self.agents.lock().rank(beacons))
     }
 

@@ -167,7 +167,7 @@ impl Backend for G3 {
     async fn discover(&self, duration: u8) -> Result<Vec<Network>> {
         if self.is_in_test_mode() {
             let message = "the modem's flash has a test mode, in which it cannot scan: \
-                connect once, or reset it, which stores the normal mode";
+                give --force, or connect once, which stores the normal mode";
             return Err(Error::new(ErrorKind::Refused, message));
         }
         let scan = || self.procedure(DiscoverNetworkRequest { duration });

@@ -123,7 +123,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
 async fn note_events(mut events: Events) {
     while let Some(event) = events.recv().await {
         if !matches!(event, Event::Vendor(_) | Event::Left(Departure::Voluntary)) {
-            output::note(event);
+            output::note(format_args!("* {} {event}", output::time_now()));
         }
     }
 }
