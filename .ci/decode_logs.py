@@ -25,7 +25,7 @@ def faults(binary: str, vendor: str, path: Path, secrets: set[str]) -> tuple[int
         return len(lines), [f"{len(lines)} lines gave {len(messages)} messages {done.stderr}"]
     return len(lines), [
         f"{line}: {message}"
-        for line, message in zip(lines, messages)
+        for line, message in zip(lines, messages, strict=True)
         if message.get("name", "unknown") == "unknown"
         or "trailing" in message["fields"]
         or any(secret in str(message) for secret in secrets)
