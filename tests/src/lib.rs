@@ -6,6 +6,7 @@
 
 mod assumptions;
 mod bench;
+mod concentrator;
 mod disk;
 mod models;
 mod service;
@@ -13,6 +14,7 @@ mod wait;
 
 pub use assumptions::{assumption, no_assumption_is_fatal};
 pub use bench::{Bench, Node, PAN_ID, PORT, Pair, Station, config};
+pub use concentrator::Concentrator;
 pub use disk::{Disk, Writes};
 pub use models::{MODELS, model};
 pub use service::Service;

@@ -111,7 +111,10 @@ async fn profile(client: &Client, plan: &Plan, context: &Context) -> Result<Prof
     let rows = rows(dialect)
         .filter(|row| plan.setup.coordinator || row.attribute.layer != Layer::Security);
     let catalogue = Catalogue::new(rows, Wire::ORDER);
-    Ok(Profile::new(info, catalogue, plan.setup.clone()))
+    let mut profile = Profile::new(info, catalogue, plan.setup.clone());
+    profile.discovers_before_sending = true;
+    profile.packet_buffers = plan.settings.data_buffers;
+    Ok(profile)
 }
 
 /// A configuration that has been checked, with its firmware file.

@@ -120,6 +120,13 @@ impl<'a> Packet<'a> {
     }
 }
 
+/// The destination in a packet's header, or the unspecified address if it is too short for one.
+pub(crate) fn destination(packet: &[u8]) -> Ipv6Addr {
+    const OFFSET: usize = 24;
+    let to = packet.get(OFFSET..).and_then(<[u8]>::first_chunk::<16>);
+    to.map_or(Ipv6Addr::UNSPECIFIED, |to| (*to).into())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

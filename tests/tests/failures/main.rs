@@ -1,6 +1,7 @@
 //! What breaks in the field, on every vendor. docs/reliability.md lists the guarantees.
 #![cfg(test)]
 
+mod absent;
 mod admission;
 mod attributes;
 mod counters;

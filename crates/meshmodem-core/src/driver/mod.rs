@@ -46,6 +46,7 @@ mod catalogue;
 mod desired_network;
 mod hub;
 mod peers;
+mod schedule;
 mod sockets;
 mod turn;
 
@@ -61,6 +62,8 @@ pub use hub::Hub;
 pub use meshmodem_wire::Direction;
 use parking_lot::Mutex;
 pub use peers::{Eviction, KeyKind, Peers, Standing};
+#[doc(hidden)]
+pub use schedule::{Destination, History, Permit, Schedule};
 pub use sockets::Carrier;
 pub use turn::Turn;
 

@@ -26,9 +26,13 @@ pub struct Profile {
     pub setup: Setup,
     /// Whether the host must carry macFrameCounter, and adpLoadSeqNumber if it has that, over resets.
     pub keeps_counters: bool,
-    /// Whether a packet without a route holds up all others in the modem, so that the host must
-    /// call [`Backend::discover_route`] first.
+    /// Whether the host calls [`Backend::discover_route`] before it sends a packet that has no route.
+    /// Otherwise that packet occupies one of the modem's buffers for as long as the discovery takes.
     pub discovers_before_sending: bool,
+    /// Whether [`Backend::discover_route`] crosses fewer hops than a packet's own discovery can.
+    pub discovery_is_short: bool,
+    /// How many packets the modem holds. The others wait in the host, which can reorder them.
+    pub packet_buffers: u16,
 }
 
 impl Profile {
@@ -40,6 +44,8 @@ impl Profile {
             setup,
             keeps_counters: true,
             discovers_before_sending: false,
+            discovery_is_short: false,
+            packet_buffers: 4,
         }
     }
 }
@@ -131,6 +137,12 @@ pub trait Backend: Registers + Debug + Send + Sync + 'static {
 
     /// Sends an IPv6 packet, secured and with route discovery, and returns on its confirmation.
     fn send(&self, packet: Vec<u8>) -> impl Future<Output = Result<()>> + Send;
+
+    /// As [`Backend::send`], but fails at once with `NoRoute` if the modem has no route. Only a modem
+    /// whose routing table cannot be read needs it.
+    fn send_without_discovery(&self, _packet: &[u8]) -> impl Future<Output = Result<()>> + Send {
+        ready(Err(Error::unsupported("send without a route discovery")))
+    }
 
     /// Looks for a route. The default leaves that to the first packet.
     fn discover_route(&self, _to: ShortAddress) -> impl Future<Output = Result<()>> + Send {

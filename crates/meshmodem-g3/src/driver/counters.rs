@@ -20,6 +20,10 @@ const SEQUENCE_WINDOW: u16 = 1024;
 /// The same for the number of multicasts, which has only eight bits. Receivers remember a number
 /// for two minutes, and it takes six restarts to come round to the same ones.
 const BROADCAST_WINDOW: u8 = 40;
+/// The counters are read after this many packets, which cannot use up their stored lead.
+const PACKETS_PER_POLL: u32 = 128;
+/// A multicast counts as this many packets, since its sequence number has a far shorter lead.
+const PACKETS_PER_MULTICAST: u32 = 16;
 
 #[derive(Clone, Copy, Debug)]
 struct Counts {
@@ -33,6 +37,7 @@ pub(super) struct FrameCounters<B> {
     stack: Arc<Stack<B>>,
     /// The least that the live frame counter can be, unless the modem has restarted.
     minimum: tokio::sync::Mutex<u32>,
+    unpolled_packets: tokio::sync::Mutex<u32>,
 }
 
 impl<B: Backend> FrameCounters<B> {
@@ -40,6 +45,7 @@ impl<B: Backend> FrameCounters<B> {
         Self {
             stack,
             minimum: Default::default(),
+            unpolled_packets: Default::default(),
         }
     }
 
@@ -102,6 +108,22 @@ impl<B: Backend> FrameCounters<B> {
         }
         let _in_turn = self.minimum.lock().await;
         self.stay_ahead_of(self.live_counts().await?).await
+    }
+
+    /// Counts a packet that is about to go, and first reads the counters if that is due. Packets
+    /// that come meanwhile wait for that one reading.
+    pub(super) async fn count_packet(&self, is_multicast: bool) -> Result<()> {
+        let mut unpolled = self.unpolled_packets.lock().await;
+        if *unpolled >= PACKETS_PER_POLL {
+            Box::pin(self.follow()).await?;
+            *unpolled = 0;
+        }
+        *unpolled += if is_multicast {
+            PACKETS_PER_MULTICAST
+        } else {
+            1
+        };
+        Ok(())
     }
 
     async fn live_counts(&self) -> Result<Counts> {

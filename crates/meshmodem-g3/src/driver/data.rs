@@ -2,12 +2,11 @@
 
 use std::net::{Ipv6Addr, SocketAddrV6};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
 
 use meshmodem_core::driver::{Carrier, Direction, DropReason};
 use meshmodem_core::{
-    Datagram, Delivery, Error, ErrorKind, Eui64, LinkQuality, Ping, Pong, Result, State,
-    async_trait,
+    Datagram, Delivery, Error, ErrorKind, Eui64, LinkQuality, Ping, Pong, Result, ShortAddress,
+    State, async_trait,
 };
 use parking_lot::Mutex;
 use tokio::time::Instant;
@@ -19,65 +18,77 @@ use super::leases::Leases;
 use super::pings::{ECHO_ID, Pings};
 use super::send_queue::SendQueue;
 use super::stack::Stack;
+use super::task_queue::TaskQueue;
 use crate::address::short_address;
-use crate::ipv6::{Content, Echo, Packet};
-
-/// The counters are read after this many packets, which cannot use up their stored lead.
-const PACKETS_PER_POLL: u32 = 128;
-/// A multicast counts as this many packets, since its sequence number has a far shorter lead.
-const PACKETS_PER_MULTICAST: u32 = 16;
-/// Where an IPv6 header has its destination address.
-const DESTINATION: usize = 24;
+use crate::ipv6::{Content, Echo, Packet, destination};
 
 #[derive(Debug)]
 pub(super) struct DataPath<B> {
     stack: Arc<Stack<B>>,
-    pub(super) counters: FrameCounters<B>,
+    pub(super) counters: Arc<FrameCounters<B>>,
     pub(super) groups: Groups,
-    pub(super) queue: SendQueue,
+    pub(super) queue: SendQueue<B>,
     pings: Pings,
     /// A device has none.
     leases: Option<Arc<Mutex<Leases>>>,
-    unpolled_packets: AtomicU32,
 }
 
 impl<B: Backend> DataPath<B> {
     pub(super) fn new(stack: Arc<Stack<B>>, leases: Option<Arc<Mutex<Leases>>>) -> Self {
+        let counters = Arc::new(FrameCounters::new(stack.clone()));
         Self {
-            counters: FrameCounters::new(stack.clone()),
+            queue: SendQueue::new(stack.clone(), counters.clone()),
+            counters,
             stack,
             groups: Groups::default(),
-            queue: SendQueue::default(),
             pings: Pings::default(),
             leases,
-            unpolled_packets: AtomicU32::new(0),
         }
     }
 
-    pub(super) async fn transmit(&self, packet: Vec<u8>) -> Result<()> {
-        let stack = &*self.stack;
-        let to = packet
-            .get(DESTINATION..)
-            .and_then(<[u8]>::first_chunk::<16>);
-        let to = to.map_or(Ipv6Addr::UNSPECIFIED, |to| (*to).into());
-        self.refuse_if_evicted(to)?;
-        let weight = if to.is_multicast() {
-            PACKETS_PER_MULTICAST
-        } else {
-            1
-        };
-        if self.unpolled_packets.fetch_add(weight, Ordering::Relaxed) >= PACKETS_PER_POLL {
-            stack.report_reset(self.counters.follow().await)?;
-            self.unpolled_packets.store(0, Ordering::Relaxed);
+    async fn transmit(&self, packet: Vec<u8>) -> Result<()> {
+        let to = self.prepare(&packet)?;
+        self.conclude(self.queue.send(to, packet).await).await
+    }
+
+    /// Sends an echo reply ahead of any data. One that needs a route discovery goes on to `unrouted`,
+    /// where it does not hold up the replies to other peers.
+    pub(super) async fn reply(
+        self: Arc<Self>,
+        packet: Vec<u8>,
+        unrouted: &TaskQueue,
+    ) -> Result<()> {
+        let to = self.prepare(&packet)?;
+        let outcome = self.queue.send_reply(to, packet).await;
+        if let Some(packet) = self.conclude(outcome).await? {
+            let data = self.clone();
+            let send = async move { data.conclude(data.queue.send(to, packet).await).await };
+            if !unrouted.push(send) {
+                self.stack
+                    .hub()
+                    .tally()
+                    .drop_packet(DropReason::Overflow, None);
+            }
         }
+        Ok(())
+    }
+
+    /// Checks and records a packet. Returns the peer that it needs a route to, or `BROADCAST`.
+    fn prepare(&self, packet: &[u8]) -> Result<ShortAddress> {
+        let stack = &*self.stack;
+        let to = destination(packet);
+        self.refuse_if_evicted(to)?;
         if let Some(tap) = &stack.context.tap {
-            tap.packet(Direction::Host, &packet);
+            tap.packet(Direction::Host, packet);
         }
         // Route B has no routes, since the meter is the only other node.
-        let outcome = match short_address(to).filter(|_| stack.profile.setup.route_b.is_none()) {
-            Some(to) => self.queue.send(stack, to, packet).await,
-            None => stack.backend.send(packet).await,
-        };
+        let routed = short_address(to).filter(|_| stack.profile.setup.route_b.is_none());
+        Ok(routed.unwrap_or(ShortAddress::BROADCAST))
+    }
+
+    /// Finds out whether a send has failed because the modem has restarted.
+    async fn conclude<T>(&self, outcome: Result<T>) -> Result<T> {
+        let stack = &*self.stack;
         if outcome
             .as_ref()
             .is_err_and(|error| error.kind() == ErrorKind::NotJoined)
@@ -144,6 +155,9 @@ impl<B: Backend> DataPath<B> {
                 return None;
             }
         };
+        if let Some(source) = short_address(source) {
+            self.queue.schedule.note_heard(source);
+        }
         let for_us = destination.is_multicast()
             || own.is_none_or(|own| short_address(own) == short_address(destination));
         let socket = |address, port| SocketAddrV6::new(address, port, 0, 0);

@@ -27,6 +27,7 @@ pub(super) struct Node<B> {
     pub(super) coordinator: Option<Coordinator<B>>,
     agents: Mutex<Agents>,
     echo_replies: TaskQueue,
+    unrouted_replies: Arc<TaskQueue>,
     counter_polls: TaskQueue,
     kicks: TaskQueue,
 }
@@ -45,6 +46,7 @@ impl<B: Backend> Node<B> {
             coordinator,
             agents: Mutex::default(),
             echo_replies: TaskQueue::new(hub, 8, "answer a ping"),
+            unrouted_replies: Arc::new(TaskQueue::new(hub, 8, "answer a ping")),
             counter_polls: TaskQueue::new(hub, 1, "store the frame counter"),
             kicks: TaskQueue::new(hub, 1, "restart after a kick"),
             stack,
@@ -65,7 +67,7 @@ impl<B: Backend> Node<B> {
         } = &*self.stack;
         self.data.counters.save_before_restart().await?;
         backend.initialize(restart).await?;
-        self.data.queue.forget_routes();
+        self.data.queue.schedule.forget();
         context.write_attributes(&profile.catalogue, backend).await
     }
 
@@ -265,10 +267,10 @@ impl<B: Backend> Recipient for Node<B> {
             sender => sender.flatten(),
         };
         if let Some(reply) = self.data.deliver(packet, bytes, link, sender) {
-            let data = self.data.clone();
+            let (data, unrouted) = (self.data.clone(), self.unrouted_replies.clone());
             if !self
                 .echo_replies
-                .push(async move { data.transmit(reply).await })
+                .push(async move { data.reply(reply, &unrouted).await })
             {
                 drop_as(DropReason::Overflow);
             }

@@ -1,10 +1,10 @@
 //! Datagrams, ports and pings.
 
 use std::collections::BTreeSet;
-use std::net::SocketAddrV6;
+use std::net::{Ipv6Addr, SocketAddrV6};
 use std::sync::Arc;
 
-use meshmodem_core::driver::{Carrier, Direction, DropReason};
+use meshmodem_core::driver::{Carrier, Direction, DropReason, Schedule};
 use meshmodem_core::{
     ALL_NODES, Datagram, Delivery, Error, ErrorKind, Eui64, LinkQuality, Ping, Pong, Result, State,
     async_trait,
@@ -25,6 +25,8 @@ pub(super) struct DataPath {
     module: Arc<Module>,
     /// Held while the module's ports are opened and closed.
     editing_ports: Mutex<()>,
+    /// Datagrams wait here, so that the link holds only one and other requests pass the rest.
+    schedule: Schedule<Ipv6Addr>,
 }
 
 impl DataPath {
@@ -32,6 +34,7 @@ impl DataPath {
         Self {
             module,
             editing_ports: Mutex::default(),
+            schedule: Schedule::default(),
         }
     }
 
@@ -54,6 +57,7 @@ impl DataPath {
                 .tally()
                 .drop_packet(reason, Some(data.source));
         }
+        self.schedule.note_heard(data.source);
         let mut datagram = Datagram::new(from, to, data.data.clone(), Some(link));
         datagram.eui64 = self
             .module
@@ -182,12 +186,14 @@ impl Carrier for DataPath {
                 .peers()
                 .check_destination(Eui64::from_ipv6(*to.ip()))?;
         }
-        if let Some(tap) = &self.module.context.tap {
-            tap.datagram(Direction::Host, from, to, payload);
-        }
-        self.module
-            .checked(self.module.client.transmit(from.port(), to, payload))
-            .await
+        let send = async {
+            if let Some(tap) = &self.module.context.tap {
+                tap.datagram(Direction::Host, from, to, payload);
+            }
+            let transmit = self.module.client.transmit(from.port(), to, payload);
+            self.module.checked(transmit).await
+        };
+        self.schedule.send_alone(*to.ip(), send).await
     }
 
     async fn rebind(&self) -> Result<()> {

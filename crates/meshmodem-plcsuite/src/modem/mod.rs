@@ -33,8 +33,8 @@ use crate::wire::{
     NsduHandle, PanDescriptor, PathHop, SetMacPibRequest, Status, Wire, attributes,
 };
 
-/// The most that G.9903 allows. No id of adpMaxHops is known, so the modem's own cannot be read.
-const MAX_HOPS: u8 = 14;
+/// The most that a route discovery may ask for (2.3.19).
+const MAX_HOPS: u8 = 7;
 
 pub(crate) fn catalogue() -> Catalogue {
     Catalogue::new(attributes::rows(), Wire::ORDER)
@@ -53,6 +53,9 @@ pub(crate) async fn open(client: Arc<Client>, context: Context) -> Result<Arc<dy
     info.capabilities = Capabilities::RECEIVE_DURING_SCAN | Capabilities::DECLINE_WRONG_KEY;
     let mut profile = Profile::new(info, catalogue(), setup.clone());
     profile.keeps_counters = false;
+    profile.discovers_before_sending = true;
+    profile.discovery_is_short = true;
+    profile.packet_buffers = 1;
     let backend = G3 {
         client,
         context: context.clone(),
@@ -129,6 +132,27 @@ impl G3 {
     async fn in_network<R: Request<Protocol = Wire>>(&self, request: R) -> Result<R::Reply> {
         let call = self.watched(self.client.call(request));
         self.between_restarts(ErrorKind::NotJoined, call).await
+    }
+
+    /// Sends a secured packet.
+    async fn send_with(&self, flags: DataRequestFlags, packet: Vec<u8>) -> Result<()> {
+        let request = DataRequest {
+            nsdu_handle: NsduHandle(self.next_handle.fetch_add(1, Ordering::Relaxed)),
+            flags: flags | DataRequestFlags::SECURITY,
+            l_sdu_data: packet,
+        };
+        let outcome = self.in_network(request).await.map(drop);
+        // Where macShortAddress cannot show a restart, this refusal may be the only sign of one.
+        let is_unwatched = || self.state().address.is_some() && !self.state().shows_address;
+        if let Err(error) = &outcome
+            && error.kind() == ErrorKind::NotJoined
+            && is_unwatched()
+            && Box::pin(self.is_in_network()).await == Ok(false)
+            && is_unwatched()
+        {
+            return Err(watch::restarted());
+        }
+        outcome
     }
 }
 
@@ -208,23 +232,13 @@ impl Backend for G3 {
     }
 
     async fn send(&self, packet: Vec<u8>) -> Result<()> {
-        let request = DataRequest {
-            nsdu_handle: NsduHandle(self.next_handle.fetch_add(1, Ordering::Relaxed)),
-            flags: DataRequestFlags::DISCOVER_ROUTE | DataRequestFlags::SECURITY,
-            l_sdu_data: packet,
-        };
-        let outcome = self.in_network(request).await.map(drop);
-        // Where macShortAddress cannot show a restart, this refusal may be the only sign of one.
-        let is_unwatched = || self.state().address.is_some() && !self.state().shows_address;
-        if let Err(error) = &outcome
-            && error.kind() == ErrorKind::NotJoined
-            && is_unwatched()
-            && Box::pin(self.is_in_network()).await == Ok(false)
-            && is_unwatched()
-        {
-            return Err(watch::restarted());
-        }
-        outcome
+        self.send_with(DataRequestFlags::DISCOVER_ROUTE, packet)
+            .await
+    }
+
+    async fn send_without_discovery(&self, packet: &[u8]) -> Result<()> {
+        self.send_with(DataRequestFlags::empty(), packet.to_vec())
+            .await
     }
 
     async fn discover_route(&self, dst_addr: ShortAddress) -> Result<()> {

@@ -20,7 +20,7 @@ use tokio::sync::Mutex;
 
 pub(crate) use attributes::CATALOGUE;
 pub use buffer::SerialBuffer;
-pub(crate) use rules::GREETING;
+pub(crate) use rules::{GREETING, PIPELINE};
 
 use crate::wire::{
     AdpDataRequest, AdpJoinRequest, AdpPathDiscoveryRequest, AdpStatusIndication, Handle, Id,

@@ -19,7 +19,7 @@ pub(crate) const GREETING: AdpGetRequest = AdpGetRequest {
 
 // The stock stack has one large buffer, and three of this size. No message tells of other builds.
 const MEDIUM_BUFFER: usize = 400;
-const PIPELINE: usize = 3;
+pub(crate) const PIPELINE: u16 = 3;
 /// The most that a frame adds to its packet: the header, the request's fields and the check.
 const FRAME_OVERHEAD: usize = 12;
 /// Room in the receive buffer for the short requests that can go out beside packets.
@@ -97,7 +97,7 @@ impl Rules<Wire> for UsiRules {
     fn lane(&self, request: &Packet<Wire>) -> Lane {
         if let Some((handle, length)) = transmission(&request.message) {
             let width = if self.has_room_for(length) {
-                PIPELINE
+                PIPELINE.into()
             } else {
                 1
             };

@@ -22,7 +22,7 @@ use tokio::sync::{Mutex, OwnedMutexGuard, RwLock};
 
 use self::indications::Observer;
 use self::joins::Joins;
-use crate::client::CATALOGUE;
+use crate::client::{CATALOGUE, PIPELINE};
 use crate::wire::attributes::ADP_BLACKLIST_TABLE_COUNT;
 use crate::wire::{
     AdpJoinRequest, AdpLeaveRequest, AdpNetworkStartRequest, AdpPathDiscoveryRequest,
@@ -79,6 +79,7 @@ pub(crate) async fn open(
     };
     let mut profile = Profile::new(info, CATALOGUE.clone(), setup);
     profile.discovers_before_sending = true;
+    profile.packet_buffers = PIPELINE;
     meshmodem_g3::driver::open(modem, profile, context).await
 }
 
