@@ -14,7 +14,7 @@ use meshmodem::plcsuite::wire::omit_payload_crc;
 use meshmodem::usi::wire::Wire as Usi;
 use meshmodem_benches::Target::AtLeast;
 use meshmodem_benches::streams::{READ, Vendor, deframe, frames, random};
-use meshmodem_benches::{LINEAR, is_benchmarking, median, row};
+use meshmodem_benches::{LINEAR, growth, is_benchmarking, median, row};
 
 use self::plain::{Cpx3Check, Flagged, J11Header, Parser, PlcSuiteHeader, Sized, UsiCheck};
 
@@ -28,16 +28,17 @@ fn main() {
         .sample_size(30)
         .nresamples(2000);
     let mut timer = Timer(criterion.configure_from_args());
-    timer.flagged::<Cpx3, Flagged<Cpx3Check>>();
-    timer.flagged::<Usi, Flagged<UsiCheck>>();
+    timer.flagged::<Cpx3, Flagged<Cpx3Check>>(2.5);
+    // The CRC takes most of the time of a short frame, in the baseline too.
+    timer.flagged::<Usi, Flagged<UsiCheck>>(2.0);
 
     let mut long = frames::<PlcSuite>(1280, random);
     timer.race::<PlcSuite, Sized<PlcSuiteHeader<true>>>("1,280 B", &long, 3.0);
     long.iter_mut().for_each(|frame| omit_payload_crc(frame));
     timer.race::<PlcSuite, Sized<PlcSuiteHeader<false>>>("1,280 B, no payload CRC", &long, 3.0);
     timer.race::<J11, Sized<J11Header>>("1,280 B", &frames::<J11>(1280, random), 3.0);
-    timer.rubbish::<PlcSuite>(8);
-    timer.rubbish::<J11>(12);
+    rubbish::<PlcSuite>(8);
+    rubbish::<J11>(12);
 }
 
 struct Timer(Criterion);
@@ -89,7 +90,7 @@ impl Timer {
         });
     }
 
-    fn flagged<P: Vendor, B: Parser>(&mut self) {
+    fn flagged<P: Vendor, B: Parser>(&mut self, short_target: f64) {
         let long = frames::<P>(1280, random);
         self.race::<P, B>("1,280 B", &long, 4.0);
         // The crate is handed whole frames and checks no CRC, which is all in its favour.
@@ -98,33 +99,35 @@ impl Timer {
                 |frame: &&Vec<u8>| black_box(hdlc::decode(frame, Default::default())).is_ok();
             long.iter().filter(decode).count()
         });
-        self.race::<P, B>("64 B", &frames::<P>(64, random), 2.5);
+        self.race::<P, B>("64 B", &frames::<P>(64, random), short_target);
         let escaped = frames::<P>(1280, |rng| rng.u8(0x7d..=0x7e));
         self.race::<P, B>("every byte escaped", &escaped, 0.9);
     }
+}
 
-    /// Noise, and a sound header of `header` bytes over and over, each promising a long frame.
-    fn rubbish<P: Vendor>(&mut self, header: usize) {
-        const SIZE: usize = 1_000_000;
-        let mut noise = vec![0; SIZE];
-        Rng::with_seed(2).fill(&mut noise);
-        let headers = frames::<P>(1280, random)[0][..header].repeat(SIZE / header);
-        for (what, stream) in [("noise", noise), ("false headers", headers)] {
-            let name = format!("{} framing, {what}: time for 10x the bytes", P::NAME);
-            let [short, long] =
-                [("100 kB", SIZE / 10), ("1 MB", stream.len())].map(|(id, size)| {
-                    self.time([&name, id], size, || {
-                        deframe::<P>(black_box(&stream[..size]))
-                    })
-                });
-            if let Some((short, long)) = short.zip(long) {
-                row(
-                    name,
-                    long / short,
-                    LINEAR,
-                    format!("{:.0} MB/s", 1.0 / long),
-                );
-            }
-        }
+/// Noise, and a sound header of `header` bytes over and over, each promising a long frame.
+fn rubbish<P: Vendor>(header: usize) {
+    const SIZE: usize = 1_000_000;
+    let mut noise = vec![0; SIZE];
+    Rng::with_seed(2).fill(&mut noise);
+    let headers = frames::<P>(1280, random)[0][..header].repeat(SIZE / header);
+    for (what, stream) in [("noise", noise), ("false headers", headers)] {
+        // Each short run gets other bytes, since the processor would learn the branches of one piece.
+        let mut pieces = stream.chunks_exact(stream.len() / 10).cycle();
+        let [[short, long]] = growth(31, |factor| {
+            let bytes = match factor {
+                1 => pieces.next().unwrap(),
+                _ => &stream,
+            };
+            let start = Instant::now();
+            black_box(deframe::<P>(black_box(bytes)));
+            [start.elapsed().as_secs_f64()]
+        });
+        row(
+            format!("{} framing, {what}: time for 10x the bytes", P::NAME),
+            long / short,
+            LINEAR,
+            format!("{:.0} MB/s", 1.0 / long),
+        );
     }
 }

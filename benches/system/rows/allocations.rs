@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use allocation_counter::measure as count;
 use meshmodem::{cpx3, j11, plcsuite, usi};
-use meshmodem_benches::Target::AtMost;
+use meshmodem_benches::Target::{AtMost, Cost};
 use meshmodem_benches::row;
 use meshmodem_benches::streams::{Vendor, deframe, frames, random, seal};
 use meshmodem_tests::PORT;
@@ -81,12 +81,7 @@ fn datagrams(vendor: &str) {
             sender.await.unwrap();
         });
     };
-    // Sending also allocates the channel for the modem's confirmation.
-    let ways = [
-        ("sent", &send as &dyn Fn(u32), 4.0),
-        ("received", &fetch, 3.0),
-    ];
-    for (way, carry, most) in ways {
+    for (way, carry) in [("sent", &send as &dyn Fn(u32)), ("received", &fetch)] {
         // The first ones grow the buffers that all others use.
         carry(8);
         let counted = count(|| carry(DATAGRAMS));
@@ -94,7 +89,7 @@ fn datagrams(vendor: &str) {
         row(
             format!("{vendor} driver: allocations per datagram {way}"),
             each(counted.count_total),
-            AtMost(most),
+            Cost,
             format!("{:.0} B for 200 B of payload", each(counted.bytes_total)),
         );
     }

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::time::{Duration, Instant};
 
 use meshmodem::{Config, Opener, Role};
-use meshmodem_benches::Target::AtMost;
+use meshmodem_benches::Target::{self, AtMost, Cost};
 use meshmodem_benches::{median, row};
 
 use super::lab::{Frames, Lab, runtime};
@@ -13,28 +13,37 @@ use super::lab::{Frames, Lab, runtime};
 const ROUNDS: usize = 41;
 const READS: usize = 100;
 
-/// The attributes that are read in turn.
-const CASES: &[(&str, &str, [&str; 2])] = &[
-    ("cpx3", "in turn", ["macMaxBE", "macMinBE"]),
-    ("cpx3", "repeated", ["macMaxBE"; 2]),
-    ("plcsuite", "in turn", ["macMaxBE", "macMinBE"]),
+const PLAIN: Target = AtMost(2.0);
+
+/// The attributes that are read in turn. A repeated request waits for a barrier, and plcSUITE reads
+/// all but running values twice, so those rows are costs.
+const CASES: &[(&str, &str, [&str; 2], Target)] = &[
+    ("cpx3", "in turn", ["macMaxBE", "macMinBE"], PLAIN),
+    ("cpx3", "repeated", ["macMaxBE"; 2], Cost),
+    ("plcsuite", "in turn", ["macMaxBE", "macMinBE"], Cost),
     (
         "plcsuite",
         "counters in turn",
         ["macTxDataPacketCount", "macRxDataPacketCount"],
+        PLAIN,
     ),
-    ("plcsuite", "repeated", ["macMaxBE"; 2]),
-    ("j11", "in turn", ["transmissionPower", "flowControl"]),
-    ("j11", "repeated", ["transmissionPower"; 2]),
-    ("usi", "in turn", ["macMaxBE", "macMinBE"]),
-    ("usi", "repeated", ["macMaxBE"; 2]),
+    ("plcsuite", "repeated", ["macMaxBE"; 2], Cost),
+    (
+        "j11",
+        "in turn",
+        ["transmissionPower", "flowControl"],
+        PLAIN,
+    ),
+    ("j11", "repeated", ["transmissionPower"; 2], Cost),
+    ("usi", "in turn", ["macMaxBE", "macMinBE"], PLAIN),
+    ("usi", "repeated", ["macMaxBE"; 2], Cost),
 ];
 
 /// One request, and the reply that it gets.
 type Exchange = [Vec<u8>; 2];
 
 pub fn measure() {
-    for &(vendor, case, names) in CASES {
+    for &(vendor, case, names, target) in CASES {
         // At this speed the modem has no delay that could hide the host's.
         let (mut lab, host) = (Lab::new(1_000_000), runtime());
         let (config, path) = lab.single(vendor, Role::Device);
@@ -65,7 +74,7 @@ pub fn measure() {
         row(
             format!("{vendor} attribute, {case}: time over bare"),
             ours / bare,
-            AtMost(2.0),
+            target,
             format!("{ours:.1} and {bare:.1} us, requests {per_read}:1"),
         );
     }

@@ -13,7 +13,7 @@ use meshmodem::driver::Tap;
 use meshmodem::link::capture::Capture;
 use meshmodem::sim::MeterOptions;
 use meshmodem_benches::Target::{AtLeast, AtMost};
-use meshmodem_benches::{LINEAR, median, row};
+use meshmodem_benches::{LINEAR, growth, median, row};
 use meshmodem_tests::Bench;
 use nix::sys::resource::UsageWho;
 
@@ -137,26 +137,31 @@ pub fn decode() {
 /// Decodes 10 and 100 MB of `piece` over and over, which holds `messages`.
 fn grow(name: &str, arguments: &[&str], path: &Path, piece: &[u8], messages: usize) {
     let pieces = 10_000_000 / piece.len();
-    let [small, large] = [pieces, 10 * pieces].map(|pieces| {
-        let mut file = BufWriter::new(File::create(path).unwrap());
-        (0..pieces).for_each(|_| file.write_all(piece).unwrap());
+    let paths = [1, 10].map(|factor| {
+        let path = path.with_extension(factor.to_string());
+        let mut file = BufWriter::new(File::create(&path).unwrap());
+        (0..factor * pieces).for_each(|_| file.write_all(piece).unwrap());
         file.flush().unwrap();
-        run(timed("MESHMODEM")
-            .args(arguments)
-            .arg(path)
-            .stdout(Stdio::null()))
+        path
     });
-    let each = large.seconds * 1e6 / (10 * pieces * messages) as f64;
+    let [seconds, megabytes] = growth(3, |factor| {
+        let usage = run(timed("MESHMODEM")
+            .args(arguments)
+            .arg(&paths[usize::from(factor > 1)])
+            .stdout(Stdio::null()));
+        [usage.seconds, usage.megabytes]
+    });
+    let each = seconds[1] * 1e6 / (10 * pieces * messages) as f64;
     row(
         format!("{name}: CPU for 100 over 10 MB"),
-        large.seconds / small.seconds,
+        seconds[1] / seconds[0],
         LINEAR,
-        format!("{:.0} MB/s, {each:.2} us a message", 100.0 / large.seconds),
+        format!("{:.0} MB/s, {each:.2} us a message", 100.0 / seconds[1]),
     );
     row(
         format!("{name}: memory for 100 over 10 MB"),
-        large.megabytes / small.megabytes,
+        megabytes[1] / megabytes[0],
         AtMost(1.1),
-        format!("{:.1} and {:.1} MB", small.megabytes, large.megabytes),
+        format!("{:.1} and {:.1} MB", megabytes[0], megabytes[1]),
     );
 }

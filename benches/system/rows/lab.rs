@@ -77,12 +77,15 @@ pub struct Lab {
 impl Lab {
     /// Emulated time passes `speed` times faster than real time.
     pub fn new(speed: u32) -> Self {
+        Self::on(Simulator::builder().speed(speed))
+    }
+
+    pub fn on(simulator: meshmodem::sim::Builder) -> Self {
         let mut builder = Builder::new_multi_thread();
         let emulator = builder.worker_threads(1).enable_all().build().unwrap();
         Self {
             terminals: Vec::new(),
-            bench: emulator
-                .block_on(async { Bench::on(Simulator::builder().speed(speed).start()) }),
+            bench: emulator.block_on(async { Bench::on(simulator.start()) }),
             emulator,
             folder: folder(),
         }

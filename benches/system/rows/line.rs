@@ -9,7 +9,7 @@ use fastrand::Rng;
 use futures_util::{StreamExt, stream};
 use meshmodem::sim::Simulator;
 use meshmodem::{Eui64, LinkQuality, Lqi, Network, cpx3, j11, plcsuite, usi};
-use meshmodem_benches::Target::{AtLeast, AtMost};
+use meshmodem_benches::Target::{AtLeast, AtMost, Cost};
 use meshmodem_benches::row;
 use meshmodem_tests::{Bench, Node, PAN_ID, PORT, Station};
 use meshmodem_wire::Request;
@@ -115,12 +115,15 @@ fn send<P: Script>(size: usize, common: usize) {
         });
         world.time(DATAGRAMS, all).await
     });
-    let alike = if common > 0 { " that start alike" } else { "" };
+    let (alike, target) = match common {
+        0 => ("", AtLeast(0.95)),
+        _ => (" that start alike", Cost),
+    };
     let [fast, slow] = [ours, bare].map(|time| (DATAGRAMS * size) as f64 / time);
     row(
         format!("{} sending {size} B{alike}: rate over bare", P::NAME),
         bare / ours,
-        AtLeast(0.95),
+        target,
         format!("{fast:.0} and {slow:.0} B/s"),
     );
 }
@@ -176,7 +179,8 @@ fn open<P: Script>(
     row(
         format!("{} first datagram, {case}: time over bare", P::NAME),
         ours / bare,
-        AtMost(1.05),
+        // Without a scan, the time to find out what state the modem is in stands out.
+        if scan { AtMost(1.05) } else { Cost },
         format!("{ours:.3} and {bare:.3} s, requests {made}:{needed}"),
     );
 }

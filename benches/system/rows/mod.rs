@@ -1,5 +1,6 @@
 //! A module for each group of rows, and what they share.
 
+mod absent;
 mod allocations;
 mod attribute;
 mod bare;
@@ -8,12 +9,16 @@ mod idle;
 mod lab;
 mod line;
 mod scaling;
+mod service;
 
 pub const GROUPS: &[(&str, fn())] = &[
     ("allocations", allocations::measure),
     ("attribute", attribute::measure),
     ("sending", line::sending),
     ("opening", line::opening),
+    ("absent", absent::polling),
+    ("round", absent::round),
+    ("service", service::measure),
     ("meter", command::meter),
     ("idle", idle::measure),
     ("devices", scaling::devices),

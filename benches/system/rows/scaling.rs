@@ -4,13 +4,15 @@ use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
 use meshmodem::config::Admit;
 use meshmodem::{ALL_NODES, LinkQuality, Lqi, Network, PanId, Peer, Role};
-use meshmodem_benches::{LINEAR, median, row};
+use meshmodem_benches::{LINEAR, growth, row};
 use meshmodem_tests::{PAN_ID, PORT, Station};
 use tokio::sync::oneshot;
 
 use super::lab::{Lab, VENDORS, enter, receive, runtime};
 
-const SPEED: u32 = 25;
+/// Emulated time passes this much faster, so that the many runs end within minutes.
+const SPEED: u32 = 500;
+const ROUNDS: usize = 3;
 /// Half of the joins that a CPX3 handles at once in CENELEC A.
 const JOINS: usize = 4;
 
@@ -31,17 +33,16 @@ impl Cost {
     }
 }
 
-/// Prints the growth from `size` to ten times that, by the median of `runs`.
-fn compare(name: &str, size: usize, runs: usize, with_heap: bool, run: impl Fn(usize) -> Cost) {
-    let costs = Vec::from_iter((0..runs).map(|_| [run(size), run(10 * size)]));
-    let both = |part: fn(Cost) -> f64| {
-        [0, 1].map(|side| median(costs.iter().map(|pair| part(pair[side]))))
-    };
-    let [small, large] = both(|cost| cost.seconds * 1e3);
+/// Prints the growth from `size` to ten times that.
+fn compare(name: &str, size: usize, with_heap: bool, run: impl Fn(usize) -> Cost) {
+    let [[small, large], heap] = growth(ROUNDS, |factor| {
+        let cost = run(factor * size);
+        [cost.seconds * 1e3, cost.bytes / 1e3]
+    });
     let detail = format!("{small:.0} and {large:.0} ms");
     row(format!("{name}: CPU"), large / small, LINEAR, detail);
     if with_heap {
-        let [small, large] = both(|cost| cost.bytes / 1e3);
+        let [small, large] = heap;
         let detail = format!("{small:.0} and {large:.0} kB");
         row(format!("{name}: heap"), large / small, LINEAR, detail);
     }
@@ -64,7 +65,7 @@ pub fn devices() {
         // A write's buffer is freed on another thread, so each one counts here as if it were kept.
         let with_heap = entry != Entry::OneByOne;
         let name = format!("cpx3, 2,000 over 200 devices, {case}");
-        compare(&name, 200, 1, with_heap, |size| network(size, entry));
+        compare(&name, 200, with_heap, |size| network(size, entry));
     }
 }
 
@@ -120,7 +121,7 @@ async fn report(device: Station) {
 pub fn modems() {
     for vendor in VENDORS {
         let name = format!("{vendor}, 200 over 20 modems in a process");
-        compare(&name, 20, 3, true, |size| process(vendor, size));
+        compare(&name, 20, true, |size| process(vendor, size));
     }
 }
 
