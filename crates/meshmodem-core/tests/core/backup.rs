@@ -69,7 +69,7 @@ async fn a_damaged_state_needs_no_force_but_that_of_a_later_release_does() {
     let folder = tempfile::tempdir().unwrap();
     let path = backup(folder.path(), STATE, 10);
     for (present, is_replaced) in [
-        (&STATE[..100], true),
+        (STATE.split_at(100).0, true),
         (STATE, true),
         (r#"{"version": 99}"#, false),
     ] {
@@ -93,7 +93,7 @@ async fn a_copy_of_a_state_file_of_any_format_is_restored_and_anything_else_is_r
             .unwrap()
             > BASE_MARGIN
     );
-    fs::write(&copy, &STATE[..300]).unwrap();
+    fs::write(&copy, STATE.split_at(300).0).unwrap();
     let refusal = restore(&copy, true).await.unwrap_err();
     assert!(
         refusal.contains("neither a whole backup") && !refusal.contains("0a0b"),

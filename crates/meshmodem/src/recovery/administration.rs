@@ -89,7 +89,7 @@ pub(crate) fn warn_of_excess_peers(context: &Context, modem: &Info) {
     let listed = context.admission.listed().len();
     if listed > limit {
         tracing::warn!(
-            "{listed} peers are listed, but this modem's tables hold {limit} unless they are enlarged: see the manual's page on {}",
+            "{listed} peers are listed, but this modem's tables hold {limit}: see the manual's page on {}",
             modem.vendor
         );
     }
