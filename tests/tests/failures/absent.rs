@@ -7,7 +7,8 @@ use tokio::time::{sleep, timeout};
 
 use crate::support::*;
 
-each_model!(vendors:
+// An SKSTACK coordinator has one device, so there is no other to hold up.
+each_model!([cpx3 plcsuite j11 usi]:
     a_healthy_peer_waits_for_one_failing_send_at_most,
     every_send_to_an_absent_peer_fails_while_healthy_ones_keep_the_modem_busy,
     a_burst_keeps_its_order_and_does_not_hold_up_another_peer,

@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::file::MAX_FILE;
+use super::file::{MAX_FILE, beside};
 use super::format::Stored;
 use super::saved::storage;
 use super::{FileStore, Store};
@@ -120,7 +120,7 @@ impl Backup {
         let margin = self.advance_counters(old_state.unwrap_or_default());
         let mut replaced = None;
         if let Some(bytes) = old_bytes {
-            let copy = replaced.insert(path.with_extension("before-restore.json"));
+            let copy = replaced.insert(beside(path, ".before-restore"));
             FileStore::keep_copy(copy, path, &bytes).map_err(failed)?;
         }
         let bytes = self.state.encode().map_err(|error| failed(error.into()))?;

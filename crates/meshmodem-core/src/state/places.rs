@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::file::beside;
 use super::saved::storage;
 use crate::config::Transport;
 use crate::{Config, Result};
@@ -35,13 +36,12 @@ pub fn control_sockets(config: &Config) -> Result<Vec<PathBuf>> {
     if let Some(path) = &config.control {
         return Ok(vec![path.clone()]);
     }
-    let beside_state = state_file(config)?.with_extension("sock");
-    let name = beside_state.file_name().unwrap_or_default().to_owned();
+    let beside_state = beside(&state_file(config)?, ".sock");
     // Two state files in different folders may have one name, which a shared folder must tell apart.
-    let name = match config.state.as_ref().map(std::path::absolute) {
-        Some(Ok(state)) => Path::new(&file_name(&state)).with_extension("sock").into(),
-        _ => name,
-    };
+    let name = match &config.state {
+        Some(state) => file_name(&std::path::absolute(state).unwrap_or(state.clone())),
+        None => file_name(&origin(config)),
+    } + ".sock";
     let of_systemd = systemd_folder("RUNTIME_DIRECTORY").map(|folder| folder.join(&name));
     let others = [beside_state, Path::new(SYSTEM_RUNTIME_FOLDER).join(&name)];
     Ok(of_systemd.into_iter().chain(others).collect())

@@ -59,7 +59,7 @@ async fn a_newer_state_is_replaced_only_by_force_and_is_kept() {
     let state = restore(&path, true).await.unwrap();
     assert!(state["frame_counter"].as_u64().unwrap() > 1_000_000_000 + BASE_MARGIN);
     assert_eq!(
-        fs::read_to_string(folder.path().join("state.before-restore.json")).unwrap(),
+        fs::read_to_string(folder.path().join("state.json.before-restore")).unwrap(),
         newer
     );
 }

@@ -197,3 +197,12 @@ async fn no_temporary_file_is_left_by_a_crash_or_a_failed_write() {
     saved.commit(|_| ()).await.unwrap_err();
     assert!(!temporary.exists());
 }
+
+#[test]
+fn state_files_whose_names_differ_only_in_their_ending_have_different_sockets() {
+    let [one, other] = ["modem.1", "modem.2"].map(|state| {
+        let config = Config::new(&format!("usi:a?state={state}")).unwrap();
+        meshmodem_core::state::places::control_sockets(&config).unwrap()
+    });
+    assert!(one.iter().all(|socket| !other.contains(socket)));
+}
