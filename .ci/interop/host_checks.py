@@ -140,3 +140,12 @@ def _(lab):
     lab.refuses(f"{after_mounting('--bind outside/a.json inside/a.json')} {command}", "mount its folder")
     lab.run(f"{after_mounting('--bind outside inside')} {command}")
     expect(not list(lab.folder.rglob("*.new")), "a temporary file is left")
+
+
+# A build for tests gives the regex library features that a user's build lacks, so this is checked on the plain one.
+@check("decode reads pasted logs in a build without the tests' dependencies")
+def _(lab):
+    frame = "d0 ea 83 fc 00 05 00 06 03 44 00 29 0e 1b"
+    starts = ["10:15:01.250 TX: ", "2026年1月2日 3時04分05秒 → ", "Mon Jan  5 10:15:01 2026 INFO app[7]: \x1b[32msent\x1b[0m "]
+    printed = lab.run("meshmodem decode --vendor j11", feed="".join(f"{start}{frame}\n" for start in starts))
+    expect(printed.count("Open UDP Port.request") == len(starts) and "error" not in printed, printed)

@@ -29,6 +29,9 @@ pub enum Origin {
 }
 
 /// A regular expression that ignores case, and is compiled when it is first used.
+///
+/// The library is built without its Unicode tables, so a part that is not ASCII must switch that off
+/// with `(?u-i:...)`. Test builds have those tables through other crates, and would not show the mistake.
 struct Pattern(LazyLock<Option<Regex>>);
 
 macro_rules! pattern {
@@ -52,7 +55,7 @@ impl Pattern {
 /// Escape sequences, also as `cat -v`, syslog and programming languages spell them out, or
 /// with the escape character lost. The time `[25ms]` is none.
 static COLOUR: Pattern = pattern!(
-    r"(\x1b | \^\[ | \\e | \\x1b | \\u001b | [\\\#]033 | (?u:␛)) \[ [0-9;?]* [mK]
+    r"(\x1b | \^\[ | \\e | \\x1b | \\u001b | [\\\#]033 | (?u-i:␛)) \[ [0-9;?]* [mK]
     | \x1b \[ [0-9;?]* [@-~] | \x1b \( B | \x1b \] (?u-i:[^\x07])* \x07 | (?<time>\[\d+ms) | \[ [0-9;]+ m"
 );
 
@@ -69,8 +72,8 @@ static TIME: Pattern = pattern!(
     r#"^( [\[(<"]? (
         {WEEKDAY} ( \d{{1,4}} [-/.] (\d\d?|{MONTH}) ([-/.]\d{{1,4}})? \.? | \d{{8}}
             | {MONTH} \s+ \d\d? (,?\s+\d{{4}})? | \d\d? \s+ {MONTH} (\s+\d{{4}})?
-            | \d{{4}} (?u:年) \d\d? (?u:月) \d\d? (?u:日) )
-        ( (,?\s+ | [T_@] | \s-\s) \d\d?:\d\d(:\d\d)? | [:-] \d\d:\d\d:\d\d | \s* \d\d? (?u:時) \d\d? (?u:分) \d\d? (?u:秒) )
+            | \d{{4}} (?u-i:年) \d\d? (?u-i:月) \d\d? (?u-i:日) )
+        ( (,?\s+ | [T_@] | \s-\s) \d\d?:\d\d(:\d\d)? | [:-] \d\d:\d\d:\d\d | \s* \d\d? (?u-i:時) \d\d? (?u-i:分) \d\d? (?u-i:秒) )
         | \d{{4}} [-/.]? \d\d [-/.]? \d\d [T_] \d\d [-.]? \d\d [-.]? \d\d
         | \+? \d{{1,3}}:[0-5]\d:[0-6]\d
         ) {CLOCK_END} ([\])>"] [:,;|]? \s* | {END})
@@ -100,7 +103,7 @@ static LABEL: Pattern = pattern!(
 const SENT: &str =
     r"tx d? | sen[dt] | sending | write | wrote | writing | out | host (\s*-*>\s*modem)?";
 const RECEIVED: &str = r"rx d? | recv | rcvd? | receive d? | read | in | modem (\s*-*>\s*host)?";
-const ARROW: &str = r"[-=]*>+ | <+[-=]* | (?u:[→←])";
+const ARROW: &str = r"[-=]*>+ | <+[-=]* | (?u-i:[→←])";
 /// A count of bytes, as it may follow a mark.
 const COUNT: &str = r"\s* ( [\[(]? \d+ \s? bytes? [\])]? | [\[(]? len(gth)? [=:\s]\s? \d+ [\])]? | [\[(] \d+ [\])] )";
 static WORD_MARK: Pattern = pattern!(
