@@ -115,7 +115,7 @@ async fn show(app: &App, model: Model, folder: &Path) -> Outcome {
     let open = async |role: Role| {
         let (modem, mut config) = (simulator.add(model), config.clone());
         (config.role, config.eui64) = (role, Some(modem.eui64()));
-        let (opener, port) = plug_in(&modem, &mut config, &folder.join(format!("{model}-{role}")))?;
+        let (opener, port) = plug_in(&modem, &mut config, &folder.join(format!("{model}-{role}")));
         Outcome::Ok((
             app.open_directly(opener.store(MemoryStore::default()), &config)
                 .await?,
@@ -137,15 +137,20 @@ async fn show(app: &App, model: Model, folder: &Path) -> Outcome {
     outcome.and(app.close().await)
 }
 
-/// Puts the modem behind a real serial port where the system has pseudo-terminals.
+/// Puts the modem behind a real serial port where the system has pseudo-terminals that work.
 fn plug_in(
     modem: &Modem,
     config: &mut Config,
     path: &Path,
-) -> Outcome<(Opener, Option<impl Sized + use<>>)> {
-    if cfg!(not(unix)) {
-        return Ok((Opener::new().emulated(modem), None));
+) -> (Opener, Option<impl Sized + use<>>) {
+    match serve(modem, path) {
+        Ok(port) => {
+            config.modem.transport = Transport::Serial(path.display().to_string());
+            (Opener::new(), Some(port))
+        }
+        Err(error) => {
+            tracing::info!("{error}; the modem is connected in memory instead");
+            (Opener::new().emulated(modem), None)
+        }
     }
-    config.modem.transport = Transport::Serial(path.display().to_string());
-    Ok((Opener::new(), Some(serve(modem, path)?)))
 }
