@@ -4,6 +4,8 @@ use std::io::{self, BufRead, Read};
 
 use meshmodem_core::input::decode_text;
 
+use crate::dump::log_line;
+
 /// The longest line. A longer one is passed on in pieces.
 const MAX_LINE: u64 = 64 << 10;
 /// The longest log in UTF-16, which is read whole.
@@ -22,16 +24,16 @@ const KEYWORDS: [&[u8]; 11] = [
     b"ROPT",
     b"WOPT",
 ];
-/// What marks a line's direction, behind whatever a logger puts first.
-const ARROWS: [&[u8]; 4] = [b"<<< ", b">>> ", b"<- ", b"-> "];
+/// What ends a line, also as syslog and `cat -v` spell it out, in the order in which it is taken off.
+const LINE_ENDS: [&[u8]; 5] = [b"\n", b"\r", b"#012", b"#015", b"^M"];
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// The form of a log.
 #[derive(Clone, Copy, Debug)]
 pub struct TerminalLog {
     is_utf16: bool,
-    /// Its lines start with a time or a direction.
-    has_prefixes: bool,
+    /// A logger or a terminal has added times, direction marks or colours to its lines.
+    has_additions: bool,
 }
 
 impl TerminalLog {
@@ -41,12 +43,11 @@ impl TerminalLog {
         let is_utf16 = matches!(sample, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
         let mut text = sample.strip_prefix(UTF8_MARK).unwrap_or(sample).to_vec();
         text.retain(|&byte| !is_utf16 || (1..0xfe).contains(&byte));
-        let has_keyword = |line: &[u8]| KEYWORDS.iter().any(|keyword| line.starts_with(keyword));
-        let mut lines = text.split(|byte| b"\r\n".contains(byte));
-        let first = lines.find(|line| has_keyword(line) || has_keyword(&content(line)))?;
-        Some(Self {
+        let lines = || text.split(|byte| b"\r\n".contains(byte));
+        let has_additions = lines().any(|line| !has_keyword(line) && has_keyword(&content(line)));
+        (has_additions || lines().any(has_keyword)).then_some(Self {
             is_utf16,
-            has_prefixes: !has_keyword(first),
+            has_additions,
         })
     }
 
@@ -78,7 +79,7 @@ impl TerminalLog {
         }
         let mut line = Vec::new();
         while input.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? > 0 {
-            match self.has_prefixes {
+            match self.has_additions {
                 true => sink(&content(&line))?,
                 false => sink(&line)?,
             }
@@ -89,51 +90,55 @@ impl TerminalLog {
     }
 }
 
-/// A line without its prefix. One with a direction may be quoted and escaped, as programs print bytes.
+fn has_keyword(line: &[u8]) -> bool {
+    KEYWORDS.iter().any(|keyword| line.starts_with(keyword))
+}
+
+/// The bytes of a line that were on the serial line.
 fn content(line: &[u8]) -> Vec<u8> {
     if line.starts_with(b"#") {
         return Vec::new();
     }
-    let line = without_time(line);
-    let Some(marked) = behind_direction(line) else {
-        return line.to_vec();
+    let mut uncoloured = Vec::new();
+    for chunk in line.utf8_chunks() {
+        uncoloured.extend_from_slice(log_line::without_colours(chunk.valid()).as_bytes());
+        uncoloured.extend_from_slice(chunk.invalid());
+    }
+    let (is_marked, rest) = without_additions(&uncoloured);
+    let ends = LINE_ENDS.iter();
+    let text = ends.fold(rest, |text, end| text.strip_suffix(*end).unwrap_or(text));
+    // A line with control characters holds a binary payload as it was sent, so nothing in it is escaped.
+    let is_printed = text.iter().all(|byte| (b' '..=b'~').contains(byte));
+    let mut bytes = match text {
+        [b'b', open @ (b'\'' | b'"'), inner @ .., close]
+        | [open @ (b'\'' | b'"'), inner @ .., close]
+            if is_printed && open == close =>
+        {
+            unescape(inner)
+        }
+        _ if is_printed && is_marked => unescape(text),
+        _ if is_printed && has_keyword(text) => text.to_vec(),
+        // The end of this line may be part of a binary payload.
+        _ => return rest.to_vec(),
     };
-    let marked = marked.strip_suffix(b"\n").unwrap_or(marked);
-    let marked = marked.strip_suffix(b"\r").unwrap_or(marked);
-    let mut bytes = unescape(match marked {
-        [b'b', b'\'', inner @ .., b'\''] | [b'b', b'"', inner @ .., b'"'] => inner,
-        _ => marked,
-    });
     // An empty line means nothing, so it does no harm to end a line twice.
     bytes.extend_from_slice(b"\r\n");
     bytes
 }
 
-/// Takes off what is in square brackets, and dates and times.
-fn without_time(mut line: &[u8]) -> &[u8] {
-    loop {
-        let is_time = |byte: &&u8| byte.is_ascii_digit() || b"-/:.,+TZ".contains(byte);
-        let length = match line {
-            [b'[', ..] => line
-                .iter()
-                .position(|&byte| byte == b']')
-                .map(|end| end + 1),
-            // Rows of tables start with shorter numbers.
-            _ => Some(line.iter().take_while(is_time).count()).filter(|&length| length >= 8),
-        };
-        match length.and_then(|length| line.get(length..)) {
-            Some(rest) => line = rest.strip_prefix(b" ").unwrap_or(rest),
-            None => return line,
-        }
+/// Returns whether the line has a direction mark, and what follows its time, labels and mark.
+fn without_additions(line: &[u8]) -> (bool, &[u8]) {
+    let start = line.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    let stripped = log_line::strip(start);
+    let added = start.strip_suffix(stripped.text).unwrap_or(start);
+    let rest = line.get(added.len()..).unwrap_or_default();
+    if has_keyword(rest) || added.is_empty() {
+        return (stripped.from.is_some(), rest);
     }
-}
-
-fn behind_direction(line: &[u8]) -> Option<&[u8]> {
-    if let [b'<' | b'>', b' ', rest @ ..] = line {
-        return Some(rest);
-    }
-    let mut tails = (0..line.len()).filter_map(|at| line.get(at..));
-    tails.find_map(|tail| ARROWS.iter().find_map(|arrow| tail.strip_prefix(*arrow)))
+    // One blank ends what was added. Any others indent a line of EPANDESC, or belong to a payload.
+    let rest = line.get(added.trim_ascii_end().len()..).unwrap_or(rest);
+    let rest = (rest.strip_prefix(b" ").or_else(|| rest.strip_prefix(b"\t"))).unwrap_or(rest);
+    (stripped.from.is_some(), rest)
 }
 
 fn unescape(mut text: &[u8]) -> Vec<u8> {

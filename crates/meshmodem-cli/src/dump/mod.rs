@@ -2,7 +2,7 @@
 
 mod hex_text;
 mod line;
-mod log_line;
+pub mod log_line;
 
 use std::io::{self, BufRead, Read};
 
