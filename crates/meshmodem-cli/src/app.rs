@@ -1,13 +1,13 @@
 //! What every command shares: the global options, and opening and closing the modem.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use clap::{ArgAction, Args};
 use meshmodem::config::Transport;
 use meshmodem::link::capture::Capture;
-use meshmodem::{Config, Error, ErrorKind, Info, MeshModem, Opener, Role};
+use meshmodem::{Config, Info, MeshModem, Opener, Role};
 use meshmodem_core::state::places::control_sockets;
 use meshmodem_service::{SCHEME, socket};
 use parking_lot::Mutex;
@@ -92,24 +92,34 @@ impl App {
 
     /// Reaches the modem through its service if one is running, and otherwise opens it.
     pub async fn open_with(&self, config: &Config) -> Outcome<Arc<dyn MeshModem>> {
-        let attempt = async || match self.service(config).await? {
-            Some(service) => Ok(service),
-            None => self.open_directly(Opener::new(), config).await,
+        self.open_checked(config, || Ok(())).await
+    }
+
+    /// As [`App::open_with`], but without a service, `check` must pass before the modem is opened.
+    pub async fn open_checked(
+        &self,
+        config: &Config,
+        check: impl Fn() -> Outcome,
+    ) -> Outcome<Arc<dyn MeshModem>> {
+        let attempt = async || {
+            if let Some(service) = self.service(config).await? {
+                return Ok(service);
+            }
+            check()?;
+            self.open_directly(Opener::new(), config).await
         };
-        self.wait_for_port(config, attempt).await
+        self.wait_for_port(attempt).await
     }
 
     /// Repeats `open` while the port is not there, if the command runs on.
     pub async fn wait_for_port(
         &self,
-        config: &Config,
         open: impl AsyncFn() -> Outcome<Arc<dyn MeshModem>>,
     ) -> Outcome<Arc<dyn MeshModem>> {
         let mut has_said = false;
         loop {
-            let was_absent = is_absent(config).await;
             match open().await {
-                Err(Failure::Modem(error)) if self.is_endless && was_absent(&error) => {
+                Err(Failure::Modem(error)) if self.is_endless && error.is_port_absent() => {
                     if !std::mem::replace(&mut has_said, true) {
                         output::note(format_args!("{error}; waiting for it"));
                     }
@@ -238,24 +248,6 @@ pub async fn running_service(config: &Config) -> Outcome<Option<PathBuf>> {
         }
     }
     Ok(None)
-}
-
-/// Looks for the port before an attempt to open it. The result says whether the attempt's error
-/// means that the port is not there, rather than busy or forbidden.
-async fn is_absent(config: &Config) -> impl Fn(&Error) -> bool {
-    let is_missing = match &config.modem.transport {
-        Transport::Serial(path) if config.modem.vendor == SCHEME => {
-            socket::is_live(path.as_ref()).await == Ok(false)
-        }
-        Transport::Serial(port) => {
-            !Path::new(port).exists() && !meshmodem::link::serial_ports().contains(port)
-        }
-        _ => false,
-    };
-    move |error| {
-        error.kind() == ErrorKind::LinkDown
-            && (is_missing || error.to_string().starts_with("cannot connect to"))
-    }
 }
 
 /// The configuration of a URL alone, with the environment's secrets.

@@ -115,6 +115,7 @@ pub struct Error {
     kind: ErrorKind,
     message: Cow<'static, str>,
     status: Option<VendorStatus>,
+    is_port_absent: bool,
 }
 
 impl Error {
@@ -124,7 +125,24 @@ impl Error {
             kind,
             message: message.into(),
             status: None,
+            is_port_absent: false,
         }
+    }
+
+    /// The error for a port, bridge or service that could not be opened. `is_absent` says that it
+    /// is not there, rather than busy or forbidden.
+    #[doc(hidden)]
+    pub fn cannot_open(message: String, is_absent: bool) -> Self {
+        Self {
+            is_port_absent: is_absent,
+            ..Self::new(ErrorKind::LinkDown, message)
+        }
+    }
+
+    /// Whether opening failed because the port, bridge or service is not there, so that waiting may help.
+    #[doc(hidden)]
+    pub fn is_port_absent(&self) -> bool {
+        self.is_port_absent
     }
 
     /// The error for something that a modem cannot do, given as in "cannot `action`".
@@ -178,7 +196,9 @@ impl Error {
         Self::new(ErrorKind::InvalidConfig, message)
     }
 
-    pub(crate) fn argument(message: impl Into<Cow<'static, str>>) -> Self {
+    /// The error for an argument that is wrong.
+    #[doc(hidden)]
+    pub fn argument(message: impl Into<Cow<'static, str>>) -> Self {
         Self::new(ErrorKind::InvalidArgument, message)
     }
 

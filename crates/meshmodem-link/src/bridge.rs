@@ -41,7 +41,7 @@ impl Bridge {
                 let message = format!(
                     "cannot connect to {address}: {error}; check that the bridge is running"
                 );
-                Error::new(ErrorKind::LinkDown, message)
+                Error::cannot_open(message, true)
             })?;
         Ok(Self {
             stream,

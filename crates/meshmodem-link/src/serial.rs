@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use meshmodem_core::config::Line;
-use meshmodem_core::{Error, ErrorKind, Result};
+use meshmodem_core::{Error, Result};
 use serialport::{FlowControl, SerialPort};
 use tokio_serial::SerialStream;
 
@@ -39,10 +39,8 @@ impl Serial {
         #[cfg(not(unix))]
         let stream = SerialStream::open(&builder);
         let stream = stream.map_err(|error| {
-            Error::new(
-                ErrorKind::LinkDown,
-                format!("cannot open {path}: {}", explain(path, &error)),
-            )
+            let message = format!("cannot open {path}: {}", explain(path, &error));
+            Error::cannot_open(message, is_absence(name, &error))
         })?;
         let mut port = Self {
             stream,
@@ -129,6 +127,18 @@ fn explain(path: &str, error: &serialport::Error) -> String {
             "it is not a serial port; check the path".into()
         }
         _ => format!("{error}; check that it is a serial port"),
+    }
+}
+
+/// Whether the error means that there is no such port.
+fn is_absence(name: &str, error: &serialport::Error) -> bool {
+    match error.kind() {
+        serialport::ErrorKind::Io(kind) => kind == io::ErrorKind::NotFound,
+        // On Windows, a missing port and a busy one give the same error.
+        serialport::ErrorKind::NoDevice => {
+            cfg!(windows) && !(serial_ports().iter()).any(|port| port.eq_ignore_ascii_case(name))
+        }
+        _ => false,
     }
 }
 

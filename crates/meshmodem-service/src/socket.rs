@@ -72,7 +72,7 @@ mod unix {
             }
             _ => format!("cannot reach the service at {place}: {error}"),
         };
-        Error::new(ErrorKind::LinkDown, message)
+        Error::cannot_open(message, is_absence(error))
     }
 
     /// A path that fits a socket's address. On Linux a long one goes through its open folder, which

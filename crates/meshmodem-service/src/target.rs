@@ -72,7 +72,7 @@ impl Target {
     pub fn check_role(&self, role: Role) -> Result<()> {
         match self {
             Self::Peer(text) if role != Role::Coordinator && text.parse::<Eui64>().is_err() => {
-                Err(invalid(format!(
+                Err(Error::argument(format!(
                     "only a coordinator knows peers by name: for {text:?}, use an IPv6 address or the word coordinator"
                 )))
             }
@@ -107,7 +107,7 @@ impl Target {
                 return Ok(eui64.link_local());
             }
             Ok(eui64) if info.role != Role::Coordinator => {
-                return Err(invalid(format!(
+                return Err(Error::argument(format!(
                     "{eui64} is an EUI-64, and on G3 only the coordinator knows its address: use an IPv6 address or the word coordinator"
                 )));
             }
@@ -131,9 +131,9 @@ impl Target {
             Self::Address(address) => (known
                 .into_iter()
                 .find(|peer| peer.address == Some(*address)))
-            .ok_or_else(|| invalid(format!("no peer has the address {address}"))),
-            Self::Coordinator => Err(invalid(
-                "the coordinator is not one of its own peers".into(),
+            .ok_or_else(|| Error::argument(format!("no peer has the address {address}"))),
+            Self::Coordinator => Err(Error::argument(
+                "the coordinator is not one of its own peers",
             )),
         }
     }
@@ -157,7 +157,7 @@ fn find(text: &str, known: Vec<KnownPeer>) -> Result<KnownPeer> {
             (Some(peer), None) => return Ok(peer.clone()),
             (Some(one), Some(other)) => {
                 let (one, other) = (one.eui64, other.eui64);
-                return Err(invalid(format!(
+                return Err(Error::argument(format!(
                     "{one} and {other} are both named {text:?}: use the EUI-64"
                 )));
             }
@@ -167,12 +167,8 @@ fn find(text: &str, known: Vec<KnownPeer>) -> Result<KnownPeer> {
     let absent = eui64.map(|eui64| KnownPeer::new(eui64, PeerState::Absent));
     absent.ok_or_else(|| {
         let hint = input::suggestion(text, known.iter().filter_map(|peer| peer.name.as_deref()));
-        invalid(format!("no peer is named {text:?}: {FORMS}{hint}"))
+        Error::argument(format!("no peer is named {text:?}: {FORMS}{hint}"))
     })
-}
-
-fn invalid(message: String) -> Error {
-    Error::new(ErrorKind::InvalidArgument, message)
 }
 
 #[cfg(test)]

@@ -12,11 +12,8 @@ use crate::failure::{Failure, Outcome};
 /// Opens the modem to send to `to`. A name that only a coordinator could know is refused before that.
 pub async fn open_to_reach(app: &App, to: &Target) -> Outcome<Arc<dyn MeshModem>> {
     let config = app.config()?;
-    if let Some(service) = app.service(&config).await? {
-        return Ok(service);
-    }
-    to.check_role(config.role).map_err(Failure::usage)?;
-    app.open_with(&config).await
+    let check = || to.check_role(config.role).map_err(Failure::usage);
+    app.open_checked(&config, check).await
 }
 
 /// A number in decimal, or in hexadecimal after `0x`.

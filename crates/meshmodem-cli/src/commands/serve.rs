@@ -35,7 +35,7 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     Listener::check_vacant(&path).await?;
     let endpoint = Endpoint::bind(args.metrics).await?;
     let open = async || app.open_directly(Opener::new(), &config).await;
-    let modem = app.wait_for_port(&config, open).await?;
+    let modem = app.wait_for_port(open).await?;
     let events = modem.events();
 
     // Clients and scrapes have tasks of their own, so a slow reader of the output holds none up.

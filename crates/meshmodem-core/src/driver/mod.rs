@@ -52,6 +52,7 @@ mod turn;
 
 use std::fmt::Debug;
 use std::net::SocketAddrV6;
+use std::pin::Pin;
 use std::sync::Arc;
 
 pub use admission::Admission;
@@ -74,7 +75,7 @@ pub use crate::drops::DropReason;
 use crate::state::Store;
 pub use crate::state::format::{GroupKeys, KeySlot, Lease, Stored};
 pub use crate::state::saved::Saved;
-use crate::{Config, Error, ErrorKind, Eui64, Info, PanId, Result, Role};
+use crate::{AttributeRef, Config, Error, ErrorKind, Eui64, Info, PanId, Result, Role, Value};
 
 /// What a driver works with.
 #[derive(Clone, Debug)]
@@ -158,21 +159,11 @@ impl Context {
         catalogue: &Catalogue,
         modem: &impl Registers,
     ) -> Result<()> {
-        let mut pending = self.attributes.lock().for_modem(catalogue)?;
-        // One attribute can limit another, so those that are refused are tried a second time.
-        for is_last in [false, true] {
-            for (attribute, value) in std::mem::take(&mut pending) {
-                match catalogue.set(modem, attribute.clone(), value.clone()).await {
-                    Err(error) if is_outage(&error) => return Err(error),
-                    Err(error) if is_last => {
-                        tracing::warn!("a configured attribute is not in effect: {error}")
-                    }
-                    Err(_) => pending.push((attribute, value)),
-                    Ok(()) => {}
-                }
-            }
-        }
-        Ok(())
+        let attributes = self.attributes.lock().for_modem(catalogue)?;
+        write_configured(attributes, |attribute, value| {
+            catalogue.set(modem, attribute, value)
+        })
+        .await
     }
 
     /// Fails unless this is a coordinator. The error says "only a coordinator can `action`".
@@ -211,10 +202,15 @@ pub trait Tap: Debug + Send + Sync {
     );
 }
 
+/// A procedure whose own type has been erased.
+type Boxed<T> = Pin<Box<dyn Future<Output = Result<T>> + Send>>;
+
 /// Runs a procedure of several steps to its end, even if its caller is cancelled.
 pub async fn detach<T: Send + 'static>(
     procedure: impl Future<Output = Result<T>> + Send + 'static,
 ) -> Result<T> {
+    // Without the box, the runtime's code for a task would be compiled again for each procedure.
+    let procedure: Boxed<T> = Box::pin(procedure);
     match tokio::spawn(procedure)
         .await
         .map_err(tokio::task::JoinError::try_into_panic)
@@ -239,6 +235,28 @@ pub fn optional<T>(outcome: Result<T>) -> Result<Option<T>> {
 
 fn is_outage(error: &Error) -> bool {
     error.kind().is_transient() || error.kind() == ErrorKind::Closed
+}
+
+/// Writes configured attributes with `set`. A refusal is logged, and only an outage is an error.
+#[doc(hidden)]
+pub async fn write_configured<F: Future<Output = Result<()>>>(
+    mut pending: Vec<(AttributeRef, Value)>,
+    set: impl Fn(AttributeRef, Value) -> F,
+) -> Result<()> {
+    // One attribute can limit another, so those that are refused are tried a second time.
+    for is_last in [false, true] {
+        for (attribute, value) in std::mem::take(&mut pending) {
+            match set(attribute.clone(), value.clone()).await {
+                Err(error) if is_outage(&error) => return Err(error),
+                Err(error) if is_last => {
+                    tracing::warn!("a configured attribute is not in effect: {error}")
+                }
+                Err(_) => pending.push((attribute, value)),
+                Ok(()) => {}
+            }
+        }
+    }
+    Ok(())
 }
 
 /// Passes each PAN id to `usable`, starting at a random one, and returns its first `Some`.

@@ -121,8 +121,8 @@ impl Session {
                     (Some(text), None) => text.into_bytes(),
                     (None, Some(Hex(payload))) => payload,
                     _ => {
-                        return Err(invalid(
-                            "give either text, or payload in hexadecimal".into(),
+                        return Err(Error::argument(
+                            "give either text, or payload in hexadecimal",
                         ));
                     }
                 };
@@ -263,8 +263,9 @@ impl Session {
             Json::String(text) => input::attribute_value(kind, &text),
             plain => json::plain_value(plain).ok_or_else(|| "use whole numbers".into()),
         };
-        let value = value
-            .map_err(|remedy| invalid(format!("the value does not suit {wanted}: {remedy}")))?;
+        let value = value.map_err(|remedy| {
+            Error::argument(format!("the value does not suit {wanted}: {remedy}"))
+        })?;
         self.modem.set(wanted, value).await
     }
 }
@@ -273,8 +274,4 @@ fn attribute(name: &str, index: Option<u16>) -> AttributeRef {
     let mut attribute = AttributeRef::from(name);
     attribute.index = index;
     attribute
-}
-
-fn invalid(message: String) -> Error {
-    Error::new(ErrorKind::InvalidArgument, message)
 }

@@ -1,6 +1,6 @@
 //! What an operator does to a running coordinator. It also works while the modem is away.
 
-use meshmodem_core::driver::Context;
+use meshmodem_core::driver::{Context, write_configured};
 use meshmodem_core::{Config, Error, ErrorKind, Info, KnownPeer, Peer, PeerState, Result, Role};
 
 use super::driver_slot::DriverSlot;
@@ -63,20 +63,16 @@ pub(super) async fn reload(slot: &DriverSlot, config: &Config) -> Result<()> {
     let Ok(modem) = slot.serving().await else {
         return Ok(());
     };
-    // One attribute can limit another, so those that are refused are tried a second time.
-    let mut refused = Vec::new();
-    for (attribute, value) in attributes {
-        if modem.set(attribute.clone(), value.clone()).await.is_err() {
-            refused.push((attribute, value));
-        }
-    }
-    for (attribute, value) in refused {
+    // The driver's catalogue may have attributes that this modem's firmware lacks.
+    let modem = &modem;
+    let set = |attribute, value| async move {
         match modem.set(attribute, value).await {
-            Err(error) if error.kind() != ErrorKind::Unsupported => {
-                tracing::warn!("a configured attribute is not in effect yet: {error}");
-            }
-            _ => {}
+            Err(error) if error.kind() == ErrorKind::Unsupported => Ok(()),
+            outcome => outcome,
         }
+    };
+    if let Err(error) = write_configured(attributes, set).await {
+        tracing::warn!("the configured attributes are not in effect yet: {error}");
     }
     Ok(())
 }

@@ -11,7 +11,6 @@ use std::time::Duration;
 
 use meshmodem::{Capabilities, Departure, ErrorKind, Event, Events, Role};
 use meshmodem_meter::Meter;
-use meshmodem_service::SCHEME;
 use tokio::time::MissedTickBehavior;
 
 use self::metrics::Exporter;
@@ -59,17 +58,16 @@ pub async fn run(app: &App, args: Args) -> Outcome {
     let broker = args.mqtt.as_deref().map(Broker::new).transpose()?;
     let mut config = app.config()?;
     config.role = Role::Device;
-    // A service has the credentials itself.
-    let has_service =
-        config.modem.vendor == SCHEME || app::running_service(&config).await?.is_some();
-    if !has_service && config.route_b()?.is_none() {
-        return Err(Failure::failed(
+    // A service has the credentials itself, so only a modem that is opened here needs them.
+    let check = || match config.route_b()? {
+        Some(_) => Ok(()),
+        None => Err(Failure::failed(
             "the Route-B id and password are missing: set MESHMODEM_ROUTE_B_ID and MESHMODEM_ROUTE_B_PASSWORD, \
              or route_b_id and route_b_password under [credentials]",
-        ));
-    }
+        )),
+    };
     let endpoint = Endpoint::bind(args.metrics).await?;
-    let modem = app.open_with(&config).await?;
+    let modem = app.open_checked(&config, check).await?;
     let info = modem.info();
     if info.role == Role::Coordinator || !info.capabilities.contains(Capabilities::ROUTE_B) {
         return Err(meshmodem::Error::unsupported("join a Route-B meter").into());
