@@ -52,9 +52,16 @@ fn run(command: &mut Command) -> Usage {
 }
 
 pub fn meter() {
+    beside("j11", "broute-j11", "read_meter.py");
+    beside("skstack", "momonga", "read_meter_momonga.py");
+}
+
+/// Reads the meter through a modem of `vendor`, in turn with our command and with a script for `library`.
+fn beside(vendor: &str, library: &str, script: &str) {
+    let script = Path::new(&variable("READERS")).join(script);
     let mut lab = Lab::new(50);
     let _meter = (lab.bench.simulator).add_meter(&MeterOptions::new(ID, PASSWORD).unwrap());
-    let (_, port) = lab.single("j11", Role::Device);
+    let (_, port) = lab.single(vendor, Role::Device);
     let read = |command: &mut Command| {
         // The emulator links a fresh terminal once the last client has let go.
         std::thread::sleep(Duration::from_millis(100));
@@ -67,25 +74,22 @@ pub fn meter() {
         assert!(usage.output.contains("power_w"), "{}", usage.output);
         usage
     };
-    let url = format!("j11:{}", port.display());
+    let url = format!("{vendor}:{}", port.display());
     let runs = Vec::from_iter((0..5).map(|_| {
         let ours = read(timed("MESHMODEM").args(["-m", &url, "--json", "meter", "--once"]));
-        [
-            ours,
-            read(timed("PYTHON").arg(variable("READER")).arg(&port)),
-        ]
+        [ours, read(timed("PYTHON").arg(&script).arg(&port))]
     }));
     let compare = |what: &str, unit: &str, target, part: fn(&Usage) -> f64| {
         let [ours, theirs] = [0, 1].map(|side| median(runs.iter().map(|run| part(&run[side]))));
         row(
-            format!("j11 meter --once: broute-j11's {what} over ours"),
+            format!("{vendor} meter --once: {library}'s {what} over ours"),
             theirs / ours,
             AtLeast(target),
             format!("{ours:.1} and {theirs:.1} {unit}"),
         );
     };
     compare("CPU", "ms", 10.0, |usage| usage.seconds * 1e3);
-    compare("memory", "MB", 2.5, |usage| usage.megabytes);
+    compare("memory", "MB", 3.0, |usage| usage.megabytes);
 }
 
 /// A device joins, and exchanges datagrams of up to 200 bytes.

@@ -15,9 +15,11 @@ mod systemd;
 mod terminal_log;
 
 use std::process::ExitCode;
+use std::{future, io, thread};
 
 use clap::Parser;
 use meshmodem_service::json;
+use tokio::runtime::{Builder, Handle};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -45,17 +47,19 @@ fn main() -> ExitCode {
     }
     let cli = Cli::parse();
     log_to_stderr(cli.globals.verbose, cli.command.prints_events());
-    // The command has this thread, so a reader that is slow to take its output cannot hold up the port.
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(1)
-        .enable_all()
-        .build();
-    let outcome = runtime.map_err(Failure::from).and_then(|runtime| {
-        let outcome = runtime.block_on(run(cli));
-        runtime.shutdown_background();
-        outcome
-    });
+    let outcome = background_runtime()
+        .map_err(Failure::from)
+        .and_then(|runtime| runtime.block_on(run(cli)));
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+/// Starts a thread for the port and all other tasks. The command keeps the main thread, so a reader
+/// that is slow to take its output cannot hold up the port.
+fn background_runtime() -> io::Result<Handle> {
+    let runtime = Builder::new_current_thread().enable_all().build()?;
+    let handle = runtime.handle().clone();
+    thread::Builder::new().spawn(move || runtime.block_on(future::pending::<()>()))?;
+    Ok(handle)
 }
 
 async fn run(Cli { globals, command }: Cli) -> Outcome {
@@ -91,7 +95,7 @@ fn log_to_stderr(verbosity: u8, prints_events: bool) {
         .with_target("meshmodem::frame", from(3, LevelFilter::TRACE))
         .with_target("meshmodem::bytes", from(4, LevelFilter::TRACE));
     let lines = tracing_subscriber::fmt::layer()
-        .with_writer(std::io::stderr)
+        .with_writer(io::stderr)
         .log_internal_errors(false);
     tracing_subscriber::registry()
         .with(lines)

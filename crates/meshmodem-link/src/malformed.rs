@@ -1,7 +1,7 @@
 //! Replies whose frame is whole, but whose payload does not fit their layout.
 
 use meshmodem_core::{Error, ErrorKind, VendorStatus};
-use meshmodem_wire::{Declared, Envelope, Inspect, Protocol, Reader, Value};
+use meshmodem_wire::{CodecError, Declared, Envelope, Inspect, Protocol, Reader, Value};
 
 /// A status as a plain value, since each message has its own type for it.
 struct Inspected(Value);
@@ -25,14 +25,19 @@ pub(crate) fn malformed<M: Declared>(
     }
     let reader = || Reader::new(envelope.payload, M::Protocol::ORDER);
     let cause = M::read(&mut reader(), dialect).err()?;
+    let status = M::read_status(&mut reader(), dialect).ok().flatten();
+    Some(describe(declared.name, &cause, status))
+}
+
+fn describe(name: &str, cause: &CodecError, status: Option<Value>) -> Error {
     let fault = match cause.is_short() {
         true => "too short",
         false => "malformed",
     };
-    let message = format!("the modem's {} is {fault}: {cause}", declared.name);
+    let message = format!("the modem's {name} is {fault}: {cause}");
     let error = Error::new(ErrorKind::Protocol, message);
-    Some(match M::read_status(&mut reader(), dialect) {
-        Ok(Some(status)) => error.with_status(VendorStatus::of(Inspected(status))),
-        _ => error,
-    })
+    match status {
+        Some(status) => error.with_status(VendorStatus::of(Inspected(status))),
+        None => error,
+    }
 }

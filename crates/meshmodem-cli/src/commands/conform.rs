@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use serde_json::json;
 use tempfile::NamedTempFile;
 
-use super::trial::{self, MakeOpener};
+use super::trial;
 use crate::app::App;
 use crate::columns::hanging;
 use crate::failure::{Failure, Outcome};
@@ -237,7 +237,33 @@ fn seats([mut a, mut b]: [Config; 2]) -> Outcome<HashMap<Seat, (Config, MakeOpen
     share(&mut a.band, &mut b.band, None);
     share(&mut a.channel, &mut b.channel, None);
     let configs = [a, b];
-    let openers = trial::openers(&configs)?;
+    let openers = openers(&configs)?;
     let seats = [Seat::Coordinator, Seat::Device].into_iter();
     Ok(seats.zip(configs.into_iter().zip(openers)).collect())
+}
+
+/// Makes the opener of one modem, each time that it is to be opened.
+type MakeOpener = Box<dyn Fn() -> Opener + Send + Sync>;
+
+/// The openers of these modems. Those with a `+sim` URL hear each other.
+#[cfg(feature = "sim")]
+fn openers(configs: &[Config]) -> Outcome<Vec<MakeOpener>> {
+    let simulator = std::sync::Arc::new(trial::simulator());
+    let opener = |config: &Config| -> Outcome<MakeOpener> {
+        if config.modem.transport != meshmodem::config::Transport::Sim {
+            return Ok(Box::new(Opener::new));
+        }
+        let model = config.modem.vendor.parse().map_err(Failure::usage)?;
+        let (modem, simulator) = (simulator.add(model), simulator.clone());
+        Ok(Box::new(move || {
+            let _kept_running = &simulator;
+            Opener::new().emulated(&modem)
+        }))
+    };
+    configs.iter().map(opener).collect()
+}
+
+#[cfg(not(feature = "sim"))]
+fn openers(configs: &[Config]) -> Outcome<Vec<MakeOpener>> {
+    Ok(configs.iter().map(|_| Box::new(Opener::new) as _).collect())
 }

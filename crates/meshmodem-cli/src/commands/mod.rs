@@ -1,6 +1,7 @@
 //! The commands, a file each.
 
 mod arguments;
+#[cfg(any(feature = "conform", feature = "sim"))]
 mod trial;
 
 pub use self::ping::refuse_short_count;
@@ -30,6 +31,7 @@ mod admit;
 mod attributes;
 mod backup;
 mod completions;
+#[cfg(feature = "conform")]
 mod conform;
 mod decode;
 #[cfg(feature = "sim")]
@@ -82,6 +84,7 @@ commands! {
     Decode => decode,
     Tun => tun,
     Meter => meter,
+    #[cfg(feature = "conform")]
     Conform => conform,
     Topology => topology,
     Stats => stats,

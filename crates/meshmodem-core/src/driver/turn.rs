@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::{Mutex, MutexGuard};
 
-use super::{Hub, detach};
+use super::{Boxed, Hub, detach};
 use crate::{ErrorKind, Result, State};
 
 /// A lock that lets only one of a driver's procedures scan or change the membership at a time.
@@ -21,6 +21,11 @@ impl Turn {
         hub: &Hub,
         procedure: impl Future<Output = Result<T>> + Send + 'static,
     ) -> Result<T> {
+        self.run_boxed(hub, Box::pin(procedure)).await
+    }
+
+    /// The box lets all procedures with the same result share one copy of this code.
+    async fn run_boxed<T: Send + 'static>(&self, hub: &Hub, procedure: Boxed<T>) -> Result<T> {
         hub.require_up()?;
         // A caller that is cancelled while it waits here has no effect.
         let turn = self.0.clone().lock_owned().await;
@@ -46,7 +51,7 @@ impl Turn {
         hub: &Hub,
         procedure: impl Future<Output = Result<T>> + Send + 'static,
     ) -> Result<T> {
-        let watched = hub.clone();
+        let (watched, procedure): (_, Boxed<T>) = (hub.clone(), Box::pin(procedure));
         let while_up = async move {
             watched
                 .run_until(|state| state == State::Down, procedure)
