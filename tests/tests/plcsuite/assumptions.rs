@@ -39,6 +39,7 @@ each_model!([plcsuite plcsuite_7]:
     a_refused_key_names_the_assumed_attribute,
     a_slow_modem_works_with_a_longer_timeout,
     a_modem_that_lingers_before_restarting_is_set_up_afterwards,
+    a_peer_without_a_route_is_reached_though_the_modem_does_not_say_so,
 );
 
 fn stations(bench: &Bench, model: &str, name: &str) -> (Station, Station) {
@@ -149,6 +150,24 @@ async fn a_modem_that_lingers_before_restarting_is_set_up_afterwards(model: &str
     soon(pair.device.connect()).await.unwrap();
     pair.exchange().await;
     assert_eq!(pair.device.station.sim.stats().restarts, 1);
+}
+
+async fn a_peer_without_a_route_is_reached_though_the_modem_does_not_say_so(model: &str) {
+    let bench = Bench::start();
+    let (mut coordinator, sender) = stations(&bench, model, "no-route-status");
+    let receiver = bench.add(model, Role::Device);
+    coordinator.list(&receiver);
+    let pair = Pair::join(&coordinator, &sender).await;
+    let receiver = receiver.open().await;
+    let to = (soon(receiver.connect()).await.unwrap().address, PORT);
+    let inbox = receiver.bind(PORT).await.unwrap();
+    let socket = pair.device.bind(0).await.unwrap();
+    let mut outcomes = Vec::new();
+    for payload in [b"1", b"2", b"3", b"4"] {
+        outcomes.push(soon(socket.send_to(payload, to)).await.is_ok());
+    }
+    assert_eq!(outcomes, [false, false, true, true]);
+    assert_eq!(soon(inbox.recv_from()).await.unwrap().payload, b"3");
 }
 
 #[tokio::test(start_paused = true)]

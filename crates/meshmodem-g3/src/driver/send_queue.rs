@@ -8,7 +8,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use meshmodem_core::driver::{Destination, Permit, Schedule, optional};
+use meshmodem_core::driver::{Destination, History, Permit, Schedule, optional};
 use meshmodem_core::{ErrorKind, Result, ShortAddress, Value};
 use tokio::sync::{Mutex, MutexGuard, Semaphore, SemaphorePermit};
 
@@ -23,6 +23,9 @@ const PROOF_LIFETIME: Duration = Duration::from_secs(1800);
 /// Where only a packet's own discovery reaches the farthest peers, one in this many sends to a peer
 /// that keeps failing makes one. The modem takes no other packet meanwhile.
 const FAR_SEARCH_EVERY: u32 = 8;
+/// A modem without a readable routing table may report a missing route as another failure. So one
+/// in this many sends to a peer that keeps failing discovers a route, whatever the modem has said.
+const REDISCOVER_EVERY: u32 = 3;
 
 #[derive(Debug)]
 pub(super) struct SendQueue<B> {
@@ -111,10 +114,14 @@ impl<B: Backend> SendQueue<B> {
                 true => Box::pin(is_in_routing_table(&self.stack, to)).await?,
                 false => None,
             };
-            let was_confirmed = destination.history().was_confirmed;
+            let history = destination.history();
+            let was_confirmed = history.was_confirmed;
             match has_route {
                 Some(true) => {}
                 Some(false) => return Ok(Some(packet)),
+                None if is_due(history, REDISCOVER_EVERY) => {
+                    return Ok(Some(packet));
+                }
                 None => match Box::pin(self.stack.backend.send_without_discovery(&packet)).await {
                     Err(error) if error.kind() == ErrorKind::NoRoute => return Ok(Some(packet)),
                     // This modem cannot tell, so the last send has to.
@@ -159,8 +166,7 @@ impl<B: Backend> SendQueue<B> {
         let mut permit = Some(permit);
         let history = destination.history();
         let may_be_far = self.stack.profile.discovery_is_short
-            && (history.heard_at.is_some()
-                || history.failures % FAR_SEARCH_EVERY == FAR_SEARCH_EVERY - 1);
+            && (history.heard_at.is_some() || is_due(history, FAR_SEARCH_EVERY));
         if self.stack.profile.discovers_before_sending && !may_be_far {
             match destination
                 .record(self.stack.backend.discover_route(to))
@@ -191,6 +197,11 @@ impl Drop for InModem<'_> {
             in_modem.swap_remove(at);
         }
     }
+}
+
+/// Whether the next send is the last of `period` in a run of failures.
+fn is_due(history: History, period: u32) -> bool {
+    history.failures % period == period - 1
 }
 
 /// Whether the modem would not take a request, which says nothing about the peer.

@@ -35,6 +35,8 @@ crate::assumption::assumptions! {
     OVERLAPPING_REQUESTS = "overlapping-requests";
     /// It answers a needless acknowledgement with a bare status under the type of data.
     NEEDLESS_ACK = "needless-ack";
+    /// A packet that may not discover its route fails with MAC_NO_ACK if there is none.
+    NO_ROUTE_STATUS = "no-route-status";
     /// ATTACH ends with ERR_FAILURE for a wrong key, and with ERR_TIMEOUT for silence.
     ATTACH_FAILURE = "attach-failure";
     /// Firmware 7 marks every failure but NO_BEACON with 0x51 in the high octet.

@@ -82,7 +82,13 @@ impl PlcSuite {
 
     pub(super) fn sent(&mut self, cx: &mut Cx<'_>, result: Result<(), SendError>) {
         if let Some(request) = self.ram.queues.packets.pop_front() {
-            self.confirm_packet(cx, &request, status(result));
+            let hides_route_error = cx.contradicts(assumed::NO_ROUTE_STATUS)
+                && !request.flags.contains(DataRequestFlags::DISCOVER_ROUTE);
+            let status = match status(result) {
+                Status::ROUTE_ERROR if hides_route_error => Status::MAC_NO_ACK,
+                status => status,
+            };
+            self.confirm_packet(cx, &request, status);
         }
         self.transmit(cx);
     }

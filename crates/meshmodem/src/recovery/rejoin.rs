@@ -95,7 +95,8 @@ impl Rejoiner {
         }
     }
 
-    /// Twice by what is remembered, then by scans, then after a reset, and so round again.
+    /// Attempts come in rounds of five. The first two make a quick scan, or none if the network is
+    /// known. The next two scan for longer, and the last resets the modem first.
     async fn rejoin(&mut self, slot: &DriverSlot, desired: &DesiredNetwork) -> Result<Membership> {
         let (modem, step) = (slot.serving().await?, self.failures % 5);
         if step == 4 {
