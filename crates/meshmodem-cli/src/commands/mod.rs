@@ -38,6 +38,7 @@ mod decode;
 mod demo;
 mod energy_scan;
 mod events;
+#[cfg(feature = "g3")]
 mod firmware;
 mod get;
 mod info;
@@ -89,6 +90,7 @@ commands! {
     Topology => topology,
     Stats => stats,
     EnergyScan => energy_scan,
+    #[cfg(feature = "g3")]
     Firmware => firmware,
     Completions => completions,
 }

@@ -1,3 +1,5 @@
+mod bar;
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -6,9 +8,10 @@ use meshmodem::{Config, Opener, cpx3, link, plcsuite};
 use meshmodem_core::input;
 use serde_json::json;
 
+use self::bar::Bar;
 use crate::app::App;
 use crate::failure::{Failure, Outcome};
-use crate::progress::{self, Bar};
+use crate::progress;
 
 /// Boot a CPX3, or flash or read a plcSUITE modem
 #[derive(Debug, clap::Args)]
