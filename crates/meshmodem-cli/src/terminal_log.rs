@@ -34,6 +34,8 @@ pub struct TerminalLog {
     is_utf16: bool,
     /// A logger or a terminal has added times, direction marks or colours to its lines.
     has_additions: bool,
+    /// A line feed, unless the log has none.
+    line_end: u8,
 }
 
 impl TerminalLog {
@@ -44,10 +46,15 @@ impl TerminalLog {
         let mut text = sample.strip_prefix(UTF8_MARK).unwrap_or(sample).to_vec();
         text.retain(|&byte| !is_utf16 || (1..0xfe).contains(&byte));
         let lines = || text.split(|byte| b"\r\n".contains(byte));
+        // A log of hexadecimal bytes may also have a remark that starts with a keyword, such as `OK`.
+        if lines().any(is_keyword_in_hex) {
+            return None;
+        }
         let has_additions = lines().any(|line| !has_keyword(line) && has_keyword(&content(line)));
         (has_additions || lines().any(has_keyword)).then_some(Self {
             is_utf16,
             has_additions,
+            line_end: if text.contains(&b'\n') { b'\n' } else { b'\r' },
         })
     }
 
@@ -78,7 +85,12 @@ impl TerminalLog {
             input.consume(UTF8_MARK.len());
         }
         let mut line = Vec::new();
-        while input.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? > 0 {
+        while input
+            .by_ref()
+            .take(MAX_LINE)
+            .read_until(self.line_end, &mut line)?
+            > 0
+        {
             match self.has_additions {
                 true => sink(&content(&line))?,
                 false => sink(&line)?,
@@ -94,6 +106,12 @@ fn has_keyword(line: &[u8]) -> bool {
     KEYWORDS.iter().any(|keyword| line.starts_with(keyword))
 }
 
+fn is_keyword_in_hex(line: &[u8]) -> bool {
+    let mut digits = content(line);
+    digits.retain(|byte| !byte.is_ascii_whitespace());
+    hex::decode(digits).is_ok_and(|bytes| has_keyword(&bytes))
+}
+
 /// The bytes of a line that were on the serial line.
 fn content(line: &[u8]) -> Vec<u8> {
     if line.starts_with(b"#") {
@@ -107,6 +125,7 @@ fn content(line: &[u8]) -> Vec<u8> {
     let (is_marked, rest) = without_additions(&uncoloured);
     let ends = LINE_ENDS.iter();
     let text = ends.fold(rest, |text, end| text.strip_suffix(*end).unwrap_or(text));
+    let has_spelled_end = text.len() < rest.trim_ascii_end().len();
     // A line with control characters holds a binary payload as it was sent, so nothing in it is escaped.
     let is_printed = text.iter().all(|byte| (b' '..=b'~').contains(byte));
     let mut bytes = match text {
@@ -117,7 +136,7 @@ fn content(line: &[u8]) -> Vec<u8> {
             unescape(inner)
         }
         _ if is_printed && is_marked => unescape(text),
-        _ if is_printed && has_keyword(text) => text.to_vec(),
+        _ if is_printed && has_spelled_end => text.to_vec(),
         // The end of this line may be part of a binary payload.
         _ => return rest.to_vec(),
     };

@@ -57,6 +57,7 @@ fn a_log_decodes_alike_however_it_was_saved() {
         each(|line| format!("# a remark\n< {line}\\r\\n\n")),
         each(|line| format!("2024-04-15 12:00:01,250 DEBUG sk <<< b'{line}\\r\\n'\n")),
         each(|line| format!("TX: {line}\n")),
+        each(|line| format!("TX: {line}\r")),
         each(|line| format!("10:15:01.123 [RX] {line}\r\n")),
         each(|line| format!("\x1b[32m{line}\x1b[0m\r\n")),
         each(|line| format!("\x1b[2m10:15:01\x1b[0m \x1b[1mrecv:\x1b[0m \"{line}\\r\\n\"\n")),
@@ -67,6 +68,7 @@ fn a_log_decodes_alike_however_it_was_saved() {
             true => format!("{line}\n"),
             false => format!("RX: {line}\n"),
         }),
+        each(|line| format!("10:15:01 INFO OK\n10:15:01 TX: {}0d0a\n", hex::encode(line))),
         each(|line| hex::encode(format!("{line}\r\n")) + "\n"),
     ] {
         assert_eq!(decode(&log), clean, "{}", log.escape_ascii());
