@@ -12,7 +12,6 @@ use super::lab::{Lab, VENDORS, enter, receive, runtime};
 
 /// Emulated time passes this much faster, so that the many runs end within minutes.
 const SPEED: u32 = 500;
-const ROUNDS: usize = 3;
 /// Half of the joins that a CPX3 handles at once in CENELEC A.
 const JOINS: usize = 4;
 
@@ -34,8 +33,8 @@ impl Cost {
 }
 
 /// Prints the growth from `size` to ten times that.
-fn compare(name: &str, size: usize, with_heap: bool, run: impl Fn(usize) -> Cost) {
-    let [[small, large], heap] = growth(ROUNDS, |factor| {
+fn compare(name: &str, size: usize, rounds: usize, with_heap: bool, run: impl Fn(usize) -> Cost) {
+    let [[small, large], heap] = growth(rounds, |factor| {
         let cost = run(factor * size);
         [cost.seconds * 1e3, cost.bytes / 1e3]
     });
@@ -65,7 +64,7 @@ pub fn devices() {
         // A write's buffer is freed on another thread, so each one counts here as if it were kept.
         let with_heap = entry != Entry::OneByOne;
         let name = format!("cpx3, 2,000 over 200 devices, {case}");
-        compare(&name, 200, with_heap, |size| network(size, entry));
+        compare(&name, 200, 3, with_heap, |size| network(size, entry));
     }
 }
 
@@ -121,13 +120,14 @@ async fn report(device: Station) {
 pub fn modems() {
     for vendor in VENDORS {
         let name = format!("{vendor}, 200 over 20 modems in a process");
-        compare(&name, 20, true, |size| process(vendor, size));
+        compare(&name, 20, 7, true, |size| process(vendor, size));
     }
 }
 
 /// All open at once, each starts a network of its own and sends 20 datagrams, and all close.
 fn process(vendor: &str, size: usize) -> Cost {
-    let mut lab = Lab::new(SPEED);
+    // On ext4, making a file takes longer the more were deleted lately, and that growth is not ours.
+    let mut lab = Lab::new(SPEED).without_disk();
     let configs = Vec::from_iter((1..=size).map(|number| {
         let (mut config, _) = lab.single(vendor, Role::Coordinator);
         config.pan_id = Some(PanId(number as u16));
