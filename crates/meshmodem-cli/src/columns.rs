@@ -14,6 +14,10 @@ const NARROWEST_WRAPPED: usize = 30;
 
 /// `label`, and then `text` wrapped so that its lines start below each other.
 pub fn hanging(label: &str, text: &str) -> Vec<String> {
+    // The library would drop the label along with the missing text.
+    if text.trim().is_empty() {
+        return vec![label.trim_end().to_owned()];
+    }
     let indent = " ".repeat(display_width(label));
     let options = Options::new(WIDTH)
         .initial_indent(label)
@@ -91,6 +95,12 @@ mod tests {
             lines([["NAME", "N"], ["電力計", "1"]]),
             ["NAME    N", "電力計  1"]
         );
+    }
+
+    #[test]
+    fn a_row_whose_last_cell_is_empty_keeps_the_others() {
+        assert_eq!(lines([["A", "B"], ["a", ""]]), ["A  B", "a"]);
+        assert_eq!(lines([["A", "B"], ["a", " "]]), ["A  B", "a"]);
     }
 
     #[test]

@@ -114,6 +114,10 @@ fn conform_passes_good_modems_and_leaves_captures_of_a_failure() {
         ["pass", "skip"]
     );
     assert!(!lab.path("conform-captures").exists());
+    assert_eq!(
+        lab.run("conform cpx3:a usi:b --only life-cycle").succeeds(),
+        "pass  life-cycle\n1 passed, 0 failed, 0 skipped\n"
+    );
 
     lab.run("conform cpx3:a?band=fcc usi:b?band=arib --only life-cycle")
         .fails(1, "not every scenario passed");
