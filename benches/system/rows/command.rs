@@ -148,7 +148,7 @@ fn grow(name: &str, arguments: &[&str], path: &Path, piece: &[u8], messages: usi
         file.flush().unwrap();
         path
     });
-    let [seconds, megabytes] = growth(3, |factor| {
+    let [seconds, megabytes] = growth(5, |factor| {
         let usage = run(timed("MESHMODEM")
             .args(arguments)
             .arg(&paths[usize::from(factor > 1)])

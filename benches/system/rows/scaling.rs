@@ -120,7 +120,8 @@ async fn report(device: Station) {
 pub fn modems() {
     for vendor in VENDORS {
         let name = format!("{vendor}, 200 over 20 modems in a process");
-        compare(&name, 20, 7, true, |size| process(vendor, size));
+        // Most of this time is the kernel's, and varies so much that it needs many rounds.
+        compare(&name, 20, 31, true, |size| process(vendor, size));
     }
 }
 
