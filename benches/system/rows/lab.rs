@@ -91,12 +91,6 @@ impl Lab {
         }
     }
 
-    /// Keeps the state files in memory.
-    pub fn without_disk(mut self) -> Self {
-        self.folder = TempDir::new_in("/dev/shm").unwrap();
-        self
-    }
-
     /// Runs something on the emulator's thread.
     pub fn run<T: Send + 'static>(&self, work: impl Future<Output = T> + Send + 'static) -> T {
         self.emulator.block_on(self.emulator.spawn(work)).unwrap()

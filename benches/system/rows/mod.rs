@@ -5,10 +5,11 @@ mod allocations;
 mod attribute;
 mod bare;
 mod command;
+mod devices;
 mod idle;
 mod lab;
 mod line;
-mod scaling;
+mod modems;
 mod service;
 
 pub const GROUPS: &[(&str, fn())] = &[
@@ -21,7 +22,7 @@ pub const GROUPS: &[(&str, fn())] = &[
     ("service", service::measure),
     ("meter", command::meter),
     ("idle", idle::measure),
-    ("devices", scaling::devices),
-    ("modems", scaling::modems),
+    ("devices", devices::measure),
+    ("modems", modems::measure),
     ("decode", command::decode),
 ];

@@ -1,14 +1,14 @@
-//! The host's CPU time and peak heap at two sizes, on pseudo-terminals and with state files.
+//! A coordinator's CPU time and peak heap with 200 and 2,000 devices, on a pseudo-terminal and with
+//! a state file.
 
-use futures_util::future::join_all;
 use futures_util::{StreamExt, stream};
 use meshmodem::config::Admit;
-use meshmodem::{ALL_NODES, LinkQuality, Lqi, Network, PanId, Peer, Role};
+use meshmodem::{LinkQuality, Lqi, Network, Peer, Role};
 use meshmodem_benches::{LINEAR, growth, row};
 use meshmodem_tests::{PAN_ID, PORT, Station};
 use tokio::sync::oneshot;
 
-use super::lab::{Lab, VENDORS, enter, receive, runtime};
+use super::lab::{Lab, enter, receive, runtime};
 
 /// Emulated time passes this much faster, so that the many runs end within minutes.
 const SPEED: u32 = 500;
@@ -32,21 +32,6 @@ impl Cost {
     }
 }
 
-/// Prints the growth from `size` to ten times that.
-fn compare(name: &str, size: usize, rounds: usize, with_heap: bool, run: impl Fn(usize) -> Cost) {
-    let [[small, large], heap] = growth(rounds, |factor| {
-        let cost = run(factor * size);
-        [cost.seconds * 1e3, cost.bytes / 1e3]
-    });
-    let detail = format!("{small:.0} and {large:.0} ms");
-    row(format!("{name}: CPU"), large / small, LINEAR, detail);
-    if with_heap {
-        let [small, large] = heap;
-        let detail = format!("{small:.0} and {large:.0} kB");
-        row(format!("{name}: heap"), large / small, LINEAR, detail);
-    }
-}
-
 /// How a coordinator comes to admit its devices.
 #[derive(Clone, Copy, PartialEq)]
 enum Entry {
@@ -55,16 +40,25 @@ enum Entry {
     OneByOne,
 }
 
-pub fn devices() {
+pub fn measure() {
     for (case, entry) in [
         ("listed", Entry::Listed),
         ("admit = any", Entry::Any),
         ("admit() one by one", Entry::OneByOne),
     ] {
-        // A write's buffer is freed on another thread, so each one counts here as if it were kept.
-        let with_heap = entry != Entry::OneByOne;
         let name = format!("cpx3, 2,000 over 200 devices, {case}");
-        compare(&name, 200, 3, with_heap, |size| network(size, entry));
+        let [[small, large], heap] = growth(3, |factor| {
+            let cost = network(factor * 200, entry);
+            [cost.seconds * 1e3, cost.bytes / 1e3]
+        });
+        let detail = format!("{small:.0} and {large:.0} ms");
+        row(format!("{name}: CPU"), large / small, LINEAR, detail);
+        // A write's buffer is freed on another thread, so each one counts here as if it were kept.
+        if entry != Entry::OneByOne {
+            let [small, large] = heap;
+            let detail = format!("{small:.0} and {large:.0} kB");
+            row(format!("{name}: heap"), large / small, LINEAR, detail);
+        }
     }
 }
 
@@ -115,39 +109,4 @@ async fn report(device: Station) {
         .send_to(&[0x55; 64], (coordinator, PORT))
         .await
         .unwrap();
-}
-
-pub fn modems() {
-    for vendor in VENDORS {
-        let name = format!("{vendor}, 200 over 20 modems in a process");
-        // Most of this time is the kernel's, and varies so much that it needs many rounds.
-        compare(&name, 20, 31, true, |size| process(vendor, size));
-    }
-}
-
-/// All open at once, each starts a network of its own and sends 20 datagrams, and all close.
-fn process(vendor: &str, size: usize) -> Cost {
-    // On ext4, making a file takes longer the more were deleted lately, and that growth is not ours.
-    let mut lab = Lab::new(SPEED).without_disk();
-    let configs = Vec::from_iter((1..=size).map(|number| {
-        let (mut config, _) = lab.single(vendor, Role::Coordinator);
-        config.pan_id = Some(PanId(number as u16));
-        config
-    }));
-    Cost::of(&lab, async {
-        let tasks = configs.into_iter().map(|config| {
-            tokio::spawn(async move {
-                let modem = meshmodem::open(&config).await.unwrap();
-                let (socket, _) = enter(&*modem).await;
-                for number in 0..20 {
-                    let payload = [number; 64];
-                    socket.send_to(&payload, (ALL_NODES, PORT)).await.unwrap();
-                }
-                modem
-            })
-        });
-        for modem in join_all(tasks).await {
-            modem.unwrap().close().await.unwrap();
-        }
-    })
 }
