@@ -15,23 +15,6 @@ const SPEED: u32 = 500;
 /// Half of the joins that a CPX3 handles at once in CENELEC A.
 const JOINS: usize = 4;
 
-#[derive(Clone, Copy)]
-struct Cost {
-    seconds: f64,
-    bytes: f64,
-}
-
-impl Cost {
-    fn of(lab: &Lab, work: impl Future<Output = ()>) -> Self {
-        let (host, before) = (runtime(), lab.host_time());
-        let heap = allocation_counter::measure(|| host.block_on(work));
-        Self {
-            seconds: lab.host_time() - before,
-            bytes: heap.bytes_max as f64,
-        }
-    }
-}
-
 /// How a coordinator comes to admit its devices.
 #[derive(Clone, Copy, PartialEq)]
 enum Entry {
@@ -47,10 +30,7 @@ pub fn measure() {
         ("admit() one by one", Entry::OneByOne),
     ] {
         let name = format!("cpx3, 2,000 over 200 devices, {case}");
-        let [[small, large], heap] = growth(3, |factor| {
-            let cost = network(factor * 200, entry);
-            [cost.seconds * 1e3, cost.bytes / 1e3]
-        });
+        let [[small, large], heap] = growth(3, |factor| network(factor * 200, entry));
         let detail = format!("{small:.0} and {large:.0} ms");
         row(format!("{name}: CPU"), large / small, LINEAR, detail);
         // A write's buffer is freed on another thread, so each one counts here as if it were kept.
@@ -63,7 +43,9 @@ pub fn measure() {
 }
 
 /// A coordinator starts, every device joins and sends it a datagram, and it closes.
-fn network(size: usize, entry: Entry) -> Cost {
+///
+/// The result is the host's CPU time in milliseconds, and its peak heap in kilobytes.
+fn network(size: usize, entry: Entry) -> [f64; 2] {
     let mut lab = Lab::new(SPEED);
     let (mut config, _) = lab.single("cpx3", Role::Coordinator);
     let devices = Vec::from_iter((0..size).map(|_| lab.bench.add("cpx3", Role::Device)));
@@ -82,7 +64,7 @@ fn network(size: usize, entry: Entry) -> Cost {
             .for_each_concurrent(JOINS, report)
             .await;
     });
-    Cost::of(&lab, async {
+    let work = async {
         let modem = meshmodem::open(&config).await.unwrap();
         let (socket, _) = enter(&*modem).await;
         for peer in peers.into_iter().filter(|_| entry == Entry::OneByOne) {
@@ -95,7 +77,11 @@ fn network(size: usize, entry: Entry) -> Cost {
         crowd.await.unwrap();
         assert_eq!(modem.peers().await.unwrap().len(), size);
         modem.close().await.unwrap();
-    })
+    };
+    let (host, before) = (runtime(), lab.host_time());
+    let heap = allocation_counter::measure(|| host.block_on(work));
+    let seconds = lab.host_time() - before;
+    [seconds * 1e3, heap.bytes_max as f64 / 1e3]
 }
 
 async fn report(device: Station) {
